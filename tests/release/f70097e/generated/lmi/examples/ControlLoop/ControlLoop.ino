@@ -1,0 +1,54 @@
+// A minimal control loop. Replace simulated_plant.h with your own read_state and write_input.
+#include <Arduino.h>
+#include <lmi.h>
+
+#include "simulated_plant.h"
+
+static const uint32_t sample_period = 10000UL; // in micros(); the spec has no dt, so put yours here
+static const uint32_t print_period = 100; // in millis(): a line per sample might fill the port and delay the loop
+
+static lmi_controller controller;
+static uint32_t last_sample;
+static uint32_t last_print;
+static uint32_t faults;   // steps after which the limits on the states were not assured
+static uint32_t overruns; // steps that ended too late: lower the budget with lmi_set_budget, or use a faster chip
+
+void setup()
+{
+    Serial.begin(115200);
+    lmi_init(&controller);
+    last_sample = micros();
+}
+
+void loop()
+{
+    if (micros() - last_sample < sample_period) {
+        return;
+    }
+    last_sample += sample_period;
+
+    lmi_real x[LMI_NX];
+    lmi_real u[LMI_NU];
+    read_state(x);
+    const lmi_status status = lmi_step(&controller, x, u);
+    write_input(u);
+
+    if (status != LMI_OPTIMAL && status != LMI_SAFE) {
+        ++faults;
+    }
+    if (micros() - last_sample >= sample_period) {
+        ++overruns;
+        last_sample = micros(); // and no burst of steps to catch up
+    }
+    if (millis() - last_print >= print_period) {
+        last_print = millis();
+        Serial.print("x0:");
+        Serial.print(x[0], 4);
+        Serial.print(" u0:");
+        Serial.print(u[0], 4);
+        Serial.print(" faults:");
+        Serial.print(faults);
+        Serial.print(" overruns:");
+        Serial.println(overruns);
+    }
+}
