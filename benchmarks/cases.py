@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from tubegen._arrays import Array
-from tubegen.analysis.disturbances import read_recording
 from tubegen.errors import SpecError
 from tubegen.problem.problem import Problem, changed, load
+from tubegen.simulation.disturbances import read_recording
 
 _HERE = Path(__file__).resolve().parent
 _PEER_COLUMNS = ("mean_instructions", "worst_instructions", "flash_bytes", "input_error")

@@ -14,7 +14,7 @@ from benchmarks.growth import METHODS, Point
 from benchmarks.host import OURS
 from benchmarks.results import Measured, Results
 from benchmarks.tables import solver_name
-from tubegen.analysis.figures import COLORS, rendered
+from tubegen.report.plots.figures import COLORS, rendered
 
 Spans = dict[str, dict[str, tuple[float, float]]]  # by case and solver: the mean and the worst
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from benchmarks.exact import Run
 from tubegen import Design
-from tubegen.runners.emulator import EmulatedController
+from tubegen.runners.emulated import EmulatedController
 from tubegen.runners.interface import Status
 
 TARGET = "cortex-m4f"

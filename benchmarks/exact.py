@@ -8,8 +8,8 @@ from tests.support.oracle import Oracle
 from tubegen import Design, domain
 from tubegen._arrays import Array
 from tubegen.errors import DesignError
-from tubegen.synthesis.qp import online_problem
-from tubegen.synthesis.storage import to_document
+from tubegen.model.online_problem import online_problem
+from tubegen.model.storage import to_document
 
 BAR = 1e-3  # on the applied input's error, as a share of half its range
 _DEPTHS = (0.6, 0.95)  # the share of its distance from the set-point that a seeded start keeps

@@ -15,8 +15,8 @@ from benchmarks.peers import PEERS, Solve
 from tubegen import Design
 from tubegen._arrays import Array
 from tubegen.codegen.sources import controller_sources
-from tubegen.runners.compiler import OPTIMISATION
 from tubegen.runners.host import load_library
+from tubegen.toolchain.compiler import OPTIMISATION
 
 OURS = "tubegen"
 Start = Callable[[Array], Solve]  # a cold solver, for a run that begins at this state

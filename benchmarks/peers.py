@@ -12,7 +12,7 @@ from scipy import sparse
 
 from benchmarks.forms import Form
 from tubegen._arrays import Array
-from tubegen.runners.compiler import optional_module
+from tubegen.toolchain.compiler import optional_module
 
 Solve = Callable[[Array], tuple[Array, float]]  # from a state to the input and the solver's seconds
 

@@ -9,14 +9,13 @@ from typing import TYPE_CHECKING, Any
 from tubegen.errors import DesignError, SpecError, ToolError, TubegenError
 
 if TYPE_CHECKING:
-    from tubegen.analysis.domain import domain
-    from tubegen.analysis.simulation import simulate
-    from tubegen.codegen.generate import generate
+    from tubegen.api.controller import Controller
+    from tubegen.api.design import Design, design
+    from tubegen.api.domain import domain
+    from tubegen.api.generate import generate
+    from tubegen.api.simulation import simulate
     from tubegen.problem.problem import Problem, load
-    from tubegen.runners.host import Controller
     from tubegen.runners.interface import Status
-    from tubegen.synthesis.pipeline import design
-    from tubegen.synthesis.result import Design
 
 __all__ = [
     "Controller",
@@ -36,15 +35,15 @@ __all__ = [
 
 # Imported on first use, so that `tubegen --help` does not wait for NumPy.
 _HOMES = {
-    "Controller": "runners.host",
-    "Design": "synthesis.result",
+    "Controller": "api.controller",
+    "Design": "api.design",
     "Problem": "problem.problem",
     "Status": "runners.interface",
-    "design": "synthesis.pipeline",
-    "domain": "analysis.domain",
-    "generate": "codegen.generate",
+    "design": "api.design",
+    "domain": "api.domain",
+    "generate": "api.generate",
     "load": "problem.problem",
-    "simulate": "analysis.simulation",
+    "simulate": "api.simulation",
 }
 
 

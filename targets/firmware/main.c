@@ -1,4 +1,4 @@
-/* Tests the controller, then runs it for a computer that holds the plant. runners/protocol.py is the other end.
+/* Tests the controller, then runs it for a computer that holds the plant. boards/protocol.py is the other end.
  *
  * The host picks a session number and numbers its requests. Only the next number is acted on. A repeated one gets
  * the stored reply again, so the host may retry freely and no step is taken twice. */

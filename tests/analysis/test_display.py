@@ -7,7 +7,7 @@ from matplotlib import pyplot
 
 import tubegen
 from support.plants import chisci, masses
-from tubegen.analysis.margins import margins_of
+from tubegen.report.text.stage_margins import margins_of
 
 NAMES = ["$\\undefined{$", "_<b>x</b>"]
 

@@ -7,8 +7,8 @@ from scipy.optimize import linprog
 import tubegen
 from support.plants import random_spec
 from tubegen import SpecError, Status
-from tubegen.analysis.disturbances import Random, outside, read_recording
 from tubegen.problem.sections import Disturbance
+from tubegen.simulation.disturbances import Random, outside, read_recording
 
 STATES = ("h", "T", "c")
 BOX = Disturbance(np.array([0.5, 0.0, -1.0]), np.array([[1.5, 0.0], [0.0, 0.0], [0.0, 0.25]]))

@@ -9,8 +9,9 @@ from scipy.spatial import ConvexHull
 import tubegen
 from support.oracle import Oracle
 from support.plants import chisci, example, masses, random_spec
-from tubegen.analysis import outline, set_plots
-from tubegen.synthesis.storage import to_document
+from tubegen.model.storage import to_document
+from tubegen.numerics import polygons
+from tubegen.report.plots import set_plots
 
 
 def uncoupled(**constraints):
@@ -167,4 +168,4 @@ def test_the_tube_starts_with_w_and_stays_within_the_limits():
 def test_a_zonotope_has_the_area_of_its_pairs_of_generators():
     generators = np.c_[np.random.default_rng(0).normal(size=(2, 5)), [-1.0, 0.0], [2.0, -0.0], [0.0, 0.0], [0.0, -1.0]]
     pairs = np.abs(np.outer(generators[0], generators[1]) - np.outer(generators[1], generators[0])).sum() / 2
-    assert outline.area(outline.zonotope(np.ones(2), generators)) == pytest.approx(4 * pairs)
+    assert polygons.area(polygons.zonotope(np.ones(2), generators)) == pytest.approx(4 * pairs)

@@ -7,9 +7,9 @@ import tubegen
 from support.oracle import Oracle
 from support.plants import chisci, random_spec
 from tubegen import SpecError, Status
-from tubegen.analysis.simulation import simulate_on
+from tubegen.model.storage import to_document
 from tubegen.runners.interface import Step
-from tubegen.synthesis.storage import to_document
+from tubegen.simulation.closed_loop import simulate_on
 
 
 def designed(spec):

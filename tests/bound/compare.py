@@ -15,8 +15,8 @@ from support.designs import designed
 from support.hostile import slowest_step
 from support.plants import example
 from tubegen.codegen.sources import controller_sources
-from tubegen.runners.bound.step import bound_step
-from tubegen.runners.emulator import EmulatedController
+from tubegen.runners.emulated import EmulatedController
+from tubegen.wcet.step import bound_step
 
 BUDGETS = (0, 1, 3, 10)
 

@@ -13,10 +13,10 @@ from support.plants import chisci, example, masses, random_spec
 from support.tools import require_tool
 from tubegen import Status
 from tubegen.codegen.sources import controller_sources
-from tubegen.runners.bound.program import Program
-from tubegen.runners.bound.step import bound_step
-from tubegen.runners.bound.thumb import Kind, decode
-from tubegen.runners.emulator import EmulatedController
+from tubegen.runners.emulated import EmulatedController
+from tubegen.wcet.binary.thumb import Kind, decode
+from tubegen.wcet.program import Program
+from tubegen.wcet.step import bound_step
 
 SPECS = {
     "equality": lambda: chisci(constraints={"u_max": [1.3]}),

@@ -7,13 +7,13 @@ from pathlib import Path
 import pytest
 
 from support.tools import require_tool
-from tubegen.runners.bound.errors import Unbounded
-from tubegen.runners.bound.step import bound_step
-from tubegen.runners.catalog import find_core
-from tubegen.runners.compiler import cross_toolchain
-from tubegen.runners.image import compile_controller, link_program
-from tubegen.runners.machine import return_address
-from tubegen.runners.unicorn_machine import UnicornMachine
+from tubegen.emulator.machine import return_address
+from tubegen.emulator.unicorn_machine import UnicornMachine
+from tubegen.toolchain.compiler import cross_toolchain
+from tubegen.toolchain.image import compile_controller, link_program
+from tubegen.toolchain.targets import find_core
+from tubegen.wcet.binary.errors import Unbounded
+from tubegen.wcet.step import bound_step
 
 SOURCES = {"known.c": Path(__file__).with_name("known.c").read_text(encoding="utf-8"), "known.h": ""}
 FUNCTIONS = [line.split("void ")[1].split("(")[0] for line in SOURCES["known.c"].splitlines()

@@ -7,11 +7,11 @@ import pytest
 from support.command_line import run
 from support.designs import designed
 from support.plants import example
-from tubegen.analysis.timing_text import describe_timing
-from tubegen.runners import cost
-from tubegen.runners.bound.errors import Unbounded
-from tubegen.runners.bound.step import MOST_BUDGET, StepBound
-from tubegen.runners.bound.timing import Schedule, timing_of
+from tubegen.builds import cost
+from tubegen.report.text.timing_text import describe_timing
+from tubegen.wcet.binary.errors import Unbounded
+from tubegen.wcet.step import MOST_BUDGET, StepBound
+from tubegen.wcet.timing import Schedule, timing_of
 
 BOUND = StepBound(without_solver=1_000, fixed=3_000, per_iteration=500)
 SPEC = example("motor", scenario={"steps": 5})

@@ -9,7 +9,6 @@ import tubegen
 from support.command_line import run
 from support.plants import EXAMPLES
 from support.tools import require_tool
-from tubegen.analysis import simulation
 
 
 def test_init_writes_each_example_as_a_spec_that_loads():
@@ -91,7 +90,7 @@ def test_a_crossing_fails_only_under_the_guarantee(folder, write_spec, monkeypat
         def step(self, x):
             return super().step([0.0, 0.0])
 
-    monkeypatch.setattr(simulation, "Controller", Stuck)
+    monkeypatch.setattr("tubegen.simulation.closed_loop.HostController", Stuck)
     broken = run("simulate", "--json")
     assert broken.status == 1 and broken.data["guarantee_broken"] and "guarantee" in broken.err
 
@@ -132,7 +131,7 @@ def test_a_board_builds_and_runs_under_qemu(folder, write_spec):
 
 
 def test_flash_hands_its_options_on(write_spec, monkeypatch):
-    from tubegen.runners import flash
+    from tubegen.boards import flash
 
     def record(design, board, **options):
         seen.update(options, name=design.problem.name)

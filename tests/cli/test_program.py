@@ -11,9 +11,9 @@ import pytest
 
 import tubegen
 from support.command_line import run
-from tubegen.analysis.blocks import Table
 from tubegen.cli import main
 from tubegen.cli.terminal import show
+from tubegen.report.text.blocks import Table
 
 PROGRAM = [sys.executable, "-m", "tubegen"]
 

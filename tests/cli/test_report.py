@@ -8,7 +8,7 @@ import sys
 import tubegen
 from support.command_line import run
 from support.tools import require_tool
-from tubegen.analysis import review
+from tubegen.report import review
 
 # Lays the page out in a frame of each width, and writes what it measured into its own body.
 PROBE = """<body><script>
@@ -64,7 +64,7 @@ def test_missing_tools_leave_a_remark_and_names_stay_text(folder, write_spec, mo
     def no_compiler(design):
         raise tubegen.ToolError("No C compiler was found.")
 
-    monkeypatch.setattr(review, "Controller", no_compiler)
+    monkeypatch.setattr(review, "HostController", no_compiler)
     for name in [name for name in sys.modules if re.match(r"unicorn|tubegen\.runners\.unicorn_machine", name)]:
         monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, "unicorn", None)

@@ -21,7 +21,7 @@ import pytest
 from matplotlib import pyplot
 
 from support.command_line import run
-from tubegen.runners.compiler import host_compiler
+from tubegen.toolchain.compiler import host_compiler
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

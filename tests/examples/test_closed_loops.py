@@ -7,7 +7,7 @@ from matplotlib.image import imread
 
 import tubegen
 from support.plants import EXAMPLES
-from tubegen.synthesis.verify import verify
+from tubegen.verify import verify
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*/*.toml")), ids=lambda path: path.stem)

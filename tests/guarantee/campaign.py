@@ -79,7 +79,7 @@ def _chosen_cases(options):
 
 def _runner(design, options):
     if options.target:
-        from tubegen.runners.emulator import EmulatedController
+        from tubegen.runners.emulated import EmulatedController
 
         return EmulatedController(design, options.target)
     return trials.contracted_controller(design) if options.contract else tubegen.Controller(design)

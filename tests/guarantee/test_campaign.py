@@ -10,7 +10,7 @@ import tubegen
 from guarantee import campaign, cases, trials
 from support.designs import designed
 from support.plants import chisci, example
-from tubegen.runners.emulator import EmulatedController
+from tubegen.runners.emulated import EmulatedController
 
 QUICK = [
     (11, "equality", False, True, None, "auto", "lqr"),

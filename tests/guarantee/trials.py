@@ -9,9 +9,9 @@ import numpy as np
 
 import tubegen
 from support.loops import any_set_point, edge_states, input_excess, state_excess, steady_state
-from tubegen.analysis.simulation import simulate_on
 from tubegen.runners import host
 from tubegen.runners.interface import Status
+from tubegen.simulation.closed_loop import simulate_on
 from tubegen.solver.tables import solver_tables
 
 BUDGETS = (0, 1, 3, None)

@@ -10,13 +10,13 @@ import pytest
 
 import tubegen
 from support.tools import require_tool
+from tubegen.builds.build import build_target
 from tubegen.codegen.formats import FORMATS
 from tubegen.codegen.generate import write_generated
 from tubegen.codegen.manifest import MANIFEST
+from tubegen.model.storage import to_document
 from tubegen.problem.problem import changed
-from tubegen.runners.build import build_target
-from tubegen.synthesis.storage import to_document
-from tubegen.synthesis.verify import verify
+from tubegen.verify import verify
 
 
 def contents(folder):

@@ -16,8 +16,8 @@ from numpy.testing import assert_array_equal
 
 from support.plants import chisci
 from tubegen import Problem, SpecError
-from tubegen.problem import mat_format
-from tubegen.problem.matrix_files import read_matrix
+from tubegen.readers import mat_format
+from tubegen.readers.matrix_files import read_matrix
 
 A = np.array([[1.5, -2.0], [0.0, 0.25]])
 B = np.array([[1.0], [3.0]])

@@ -12,9 +12,9 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 from support.plants import EXAMPLES, chisci, overridden
 from tubegen import DesignError, Problem, SpecError, design, load
-from tubegen.problem.matrix_files import read_matrix
 from tubegen.problem.names import checked_name, derived_name
 from tubegen.problem.schema import SECTIONS
+from tubegen.readers.matrix_files import read_matrix
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

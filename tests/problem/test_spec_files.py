@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from tubegen import Problem, SpecError, load
-from tubegen.problem.size_limits import MAX_SPEC_BYTES
+from tubegen.readers.size_limits import MAX_SPEC_BYTES
 
 SPEC = """# Temperatur in °C – it's "Inf" and .5 in a comment
 name = "tank"

@@ -8,8 +8,8 @@ from numpy.testing import assert_array_equal
 
 from support.plants import chisci
 from tubegen import Problem, SpecError
-from tubegen.problem.matrix_files import read_matrix
-from tubegen.problem.values import read_vector
+from tubegen.readers.matrix_files import read_matrix
+from tubegen.readers.values import read_vector
 
 A = [[1.1, -0.25], [0.0, 1300.5]]
 CLEAN = "1.1,-0.25\n0,1300.5\n"

@@ -10,7 +10,7 @@ import pytest
 import tubegen
 from release import uses
 from support.command_line import run
-from tubegen.synthesis.storage import from_document, to_document
+from tubegen.model.storage import from_document, to_document
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/recorded"))
 SPECS = [spec for release in RELEASES for spec in uses.specs(release).values()]

@@ -8,9 +8,9 @@ import tubegen
 from support import loops, plants
 from support.designs import designed
 from support.oracle import Oracle
+from tubegen.model.storage import to_document
 from tubegen.runners.interface import Status
 from tubegen.solver.tables import solver_tables
-from tubegen.synthesis.storage import to_document
 
 ACCURACY = 1e-3  # of half an input's range
 

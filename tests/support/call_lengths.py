@@ -8,7 +8,7 @@ from functools import cache
 
 import unicorn
 
-from tubegen.runners.bound.paths import Paths
+from tubegen.wcet.paths import Paths
 
 
 def function_bounds(program, entry):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg, sparse
 
-from tubegen.analysis.plan_sets import whole_plans
+from tubegen.attraction.plan_sets import whole_plans
 
 
 def edge_states(design, rng, count, share=0.999):

@@ -10,10 +10,10 @@ import tubegen
 from support.designs import cart, chain, designed
 from support.oracle import Oracle
 from support.plants import chisci, pendulum
+from tubegen.diagnosis.start import diagnose_start
+from tubegen.model.storage import to_document
 from tubegen.problem.problem import changed
-from tubegen.synthesis import polytope
-from tubegen.synthesis.start import diagnose_start
-from tubegen.synthesis.storage import to_document
+from tubegen.synthesis.terminal import polytope
 
 BOXED = {"x_min": -1.0, "x_max": 1.0}
 LEAKY = {"A": [[0.9, 0.0], [0.1, 1.0]], "B": [[0.0], [0.1]]}

@@ -11,12 +11,12 @@ import tubegen
 from support.designs import cart, designed
 from support.oracle import Oracle
 from support.plants import chisci, masses, random_spec
+from tubegen.diagnosis.trials import scaled_disturbance
+from tubegen.model.online_problem import online_problem
+from tubegen.model.storage import from_document, to_document
 from tubegen.problem.problem import changed
+from tubegen.report.text.summary import summarise
 from tubegen.synthesis.construction import construct
-from tubegen.synthesis.qp import online_problem
-from tubegen.synthesis.storage import from_document, to_document
-from tubegen.synthesis.summary import summarise
-from tubegen.synthesis.trials import scaled_disturbance
 
 KINDS = [
     {"terminal": "equality"},

@@ -9,7 +9,8 @@ import pytest
 from support.designs import designed
 from support.plants import chisci, reactor
 from tubegen import DesignError
-from tubegen.synthesis import lmi, semidefinite
+from tubegen.numerics import semidefinite
+from tubegen.synthesis.tightening import lmi
 
 
 def lmi_design(plant, **options):

@@ -5,8 +5,8 @@ import pytest
 
 from support.designs import cart, designed, in_other_units
 from support.plants import chisci, masses, random_spec, reactor
-from tubegen.synthesis.qp import online_problem
-from tubegen.synthesis.setpoint import steady_state_for
+from tubegen.model.online_problem import online_problem
+from tubegen.synthesis.prepare.setpoint import steady_state_for
 
 SPECS = [
     masses(),

@@ -9,7 +9,7 @@ from scipy.linalg import solve_discrete_are
 
 from support.designs import cart, chain, designed
 from support.plants import chisci, masses, random_spec, reactor
-from tubegen.synthesis.summary import summarise
+from tubegen.report.text.summary import summarise
 
 
 def shares(design):

@@ -6,9 +6,9 @@ import pytest
 import tubegen
 from support.plants import chisci, reactor
 from support.tools import require_tool
-from tubegen.runners.catalog import find_board
-from tubegen.runners.firmware import build_firmware
+from tubegen.boards.firmware import build_firmware
 from tubegen.runners.scenario import closed_loop
+from tubegen.toolchain.targets import find_board
 
 
 @pytest.fixture(scope="session")

@@ -12,15 +12,15 @@ import pytest
 
 import tubegen
 from tubegen import Status, ToolError
+from tubegen.boards import firmware as firmware_module
+from tubegen.boards import link
+from tubegen.boards.link import BoardController
+from tubegen.boards.protocol import Channel, Request
+from tubegen.boards.qemu import QemuController, QemuPort
+from tubegen.boards.self_test import record_self_test
 from tubegen.problem.problem import changed
-from tubegen.runners import firmware as firmware_module
-from tubegen.runners import link
-from tubegen.runners.catalog import board_names, find_board
-from tubegen.runners.emulator import EmulatedController
-from tubegen.runners.link import BoardController
-from tubegen.runners.protocol import Channel, Request
-from tubegen.runners.qemu import QemuController, QemuPort
-from tubegen.runners.self_test import record_self_test
+from tubegen.runners.emulated import EmulatedController
+from tubegen.toolchain.targets import board_names, find_board
 
 pytestmark = pytest.mark.usefixtures("qemu")
 
@@ -134,7 +134,7 @@ def test_a_fault_in_the_firmware_is_reported(small, tamper):
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux ties a child's life to its parent's")
 def test_qemu_does_not_outlive_a_killed_program():
     program = (
-        "from tubegen.runners.qemu_process import QemuProcess\n"
+        "from tubegen.emulator.qemu_process import QemuProcess\n"
         "qemu = QemuProcess('microbit', ['-S', '-serial', 'chardev:s'], ['s'])\n"
         "print(qemu._process.pid, flush=True)\n"
         "input()"

@@ -8,14 +8,14 @@ from intelhex import IntelHex
 import tubegen
 from support.tools import require_tool
 from tubegen import DesignError, SpecError, ToolError
+from tubegen.boards.firmware import build_firmware, ram_needed
+from tubegen.boards.qemu import QemuController
+from tubegen.builds.build import build_board, build_target
+from tubegen.builds.cost import measure_cost
 from tubegen.codegen.templating import render
 from tubegen.problem.problem import changed
-from tubegen.runners.build import build_board, build_target
-from tubegen.runners.catalog import find_board, find_core
-from tubegen.runners.compiler import run_tool
-from tubegen.runners.cost import measure_cost
-from tubegen.runners.firmware import build_firmware, ram_needed
-from tubegen.runners.qemu import QemuController
+from tubegen.toolchain.compiler import run_tool
+from tubegen.toolchain.targets import find_board, find_core
 
 USERS_PROGRAM = """
 #include "chisci.h"

@@ -11,8 +11,8 @@ from xml.etree import ElementTree
 
 import pytest
 
-from tubegen.runners.machine import PAGE, return_address
-from tubegen.runners.unicorn_machine import UnicornMachine
+from tubegen.emulator.machine import PAGE, return_address
+from tubegen.emulator.unicorn_machine import UnicornMachine
 
 
 @functools.cache

@@ -3,9 +3,9 @@ import sys
 import pytest
 
 from tubegen import SpecError, ToolError
-from tubegen.runners import compiler
-from tubegen.runners.catalog import find_core
-from tubegen.runners.compiler import cross_toolchain, host_compiler, optional_module, run_tool
+from tubegen.toolchain import compiler
+from tubegen.toolchain.compiler import cross_toolchain, host_compiler, optional_module, run_tool
+from tubegen.toolchain.targets import find_core
 
 
 @pytest.fixture

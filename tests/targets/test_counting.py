@@ -3,10 +3,10 @@
 import pytest
 
 from tubegen import ToolError
-from tubegen.runners import emulator, unicorn_machine
-from tubegen.runners.catalog import find_core
-from tubegen.runners.emulator import EmulatedController
-from tubegen.runners.stack import stack_reserve
+from tubegen.emulator import unicorn_machine
+from tubegen.runners.emulated import EmulatedController
+from tubegen.toolchain.stack import stack_reserve
+from tubegen.toolchain.targets import find_core
 
 HEADER = """
 #include <stdint.h>
@@ -119,7 +119,7 @@ def test_an_endless_step_is_stopped(monkeypatch):
     ("target", "machine"), [("cortex-m0plus", "mps2-an385"), ("cortex-m4f", "mps2-an386"), ("cortex-m7", "mps2-an500")]
 )
 def test_unicorn_and_qemu_agree_on_a_real_controller(small, matches_host, qemu, monkeypatch, target, machine):
-    monkeypatch.setattr(emulator, "_RAM_BYTES", 1 << 20)
+    monkeypatch.setattr("tubegen.runners.emulated._RAM_BYTES", 1 << 20)
     on_qemu = find_core(target).model_copy(update={"unicorn_model": None, "qemu_machine": machine})
     seen = []
     for core in (target, on_qemu):

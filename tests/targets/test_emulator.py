@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from tubegen import SpecError, Status, ToolError
-from tubegen.runners.catalog import core_names
-from tubegen.runners.cost import measure_cost
-from tubegen.runners.emulator import EmulatedController
-from tubegen.runners.stack import stack_reserve
+from tubegen.builds.cost import measure_cost
+from tubegen.runners.emulated import EmulatedController
+from tubegen.toolchain.stack import stack_reserve
+from tubegen.toolchain.targets import core_names
 
 # SPCIES 0.3.4 (equMPC with ADMM) on the reactor: instructions per step on the same core, with the same flags.
 SPCIES_MEAN, SPCIES_WORST = 25_112_560, 48_336_240

@@ -11,11 +11,11 @@ from pyocd.target.pack import pack_target
 
 from support.tools import require_tool
 from tubegen import SpecError, ToolError
-from tubegen.runners.catalog import board_names, find_board
-from tubegen.runners.firmware import build_firmware
-from tubegen.runners.flash import flash
-from tubegen.runners.link import BoardController
-from tubegen.runners.qemu import QemuPort
+from tubegen.boards.firmware import build_firmware
+from tubegen.boards.flash import flash
+from tubegen.boards.link import BoardController
+from tubegen.boards.qemu import QemuPort
+from tubegen.toolchain.targets import board_names, find_board
 
 
 @pytest.fixture

@@ -9,11 +9,11 @@ import threading
 import pytest
 
 from tubegen import SpecError, ToolError
-from tubegen.runners import protocol
-from tubegen.runners.emulator import EmulatedController
-from tubegen.runners.link import BoardController
-from tubegen.runners.protocol import HEADER, Decoder, Request, encode
-from tubegen.runners.qemu import QemuPort
+from tubegen.boards import protocol
+from tubegen.boards.link import BoardController
+from tubegen.boards.protocol import HEADER, Decoder, Request, encode
+from tubegen.boards.qemu import QemuPort
+from tubegen.runners.emulated import EmulatedController
 from tubegen.runners.scenario import closed_loop
 
 pty = pytest.importorskip("pty", reason="this system has no pseudo-terminals")

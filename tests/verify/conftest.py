@@ -5,7 +5,7 @@ import pytest
 
 import tubegen
 from support.plants import chisci, example, masses, random_spec
-from tubegen.synthesis.storage import to_document
+from tubegen.model.storage import to_document
 
 OPEN_LQR = {"method": "lqr", "close": False}
 SPECS = {

@@ -9,14 +9,14 @@ import pytest
 
 import tubegen
 from support.plants import random_spec
-from tubegen.synthesis import verify
-from tubegen.synthesis.storage import to_document
-from tubegen.synthesis.verify.checklist import check_design
-from tubegen.synthesis.verify.reading import Table
-from tubegen.synthesis.verify.record import Record
-from tubegen.synthesis.verify.terminal import _farthest
-from tubegen.synthesis.verify.tube import margins
-from tubegen.synthesis.verify.verdict import Refuted
+from tubegen import verify
+from tubegen.model.storage import to_document
+from tubegen.verify.checklist import check_design
+from tubegen.verify.reading import Table
+from tubegen.verify.record import Record
+from tubegen.verify.terminal import _farthest
+from tubegen.verify.tube import margins
+from tubegen.verify.verdict import Refuted
 
 
 def failures(document):
@@ -180,7 +180,7 @@ def test_the_bound_on_a_zonotope_with_many_generators_holds_at_every_vertex(seed
 
 
 def test_the_verifier_imports_nothing_that_made_the_design():
-    allowed = ("tubegen.synthesis.verify", "tubegen.errors", "tubegen._arrays", "tubegen._progress")
+    allowed = ("tubegen.verify", "tubegen.errors", "tubegen._arrays", "tubegen._progress")
     imported = set()
     for path in Path(verify.__file__).parent.glob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from tubegen.synthesis.verify.fingerprint import code_digest, design_id
+from tubegen.verify.fingerprint import code_digest, design_id
 
 CODE = """\
 #include <stdint.h>
@@ -62,5 +62,5 @@ def test_the_id_follows_content_and_not_spelling():
 
 
 def test_importing_it_does_not_load_numpy():
-    script = "import sys, tubegen.synthesis.verify.fingerprint; sys.exit('numpy' in sys.modules)"
+    script = "import sys, tubegen.verify.fingerprint; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

@@ -9,8 +9,8 @@ from functools import cache
 import pytest
 
 import tubegen
-from tubegen.synthesis.verify import verify
-from tubegen.synthesis.verify.fingerprint import code_digest
+from tubegen.verify import verify
+from tubegen.verify.fingerprint import code_digest
 
 
 @pytest.fixture(scope="module")

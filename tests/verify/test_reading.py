@@ -7,7 +7,7 @@ import random
 import pytest
 
 from tubegen import SpecError
-from tubegen.synthesis.verify import verify
+from tubegen.verify import verify
 
 
 def verdict_of(folder, content):

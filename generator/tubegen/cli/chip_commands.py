@@ -36,11 +36,11 @@ def build(
     as_json: Json = False,
 ) -> None:
     """Cross-compile; report memory and instructions per step."""
-    from tubegen.analysis.blocks import Block, Paragraph, Table
-    from tubegen.analysis.cost_text import describe_cost
-    from tubegen.runners.bound.timing import Schedule
-    from tubegen.runners.build import BoardBuild, build_board, build_target
-    from tubegen.runners.catalog import board_names, core_names, find_board, find_core
+    from tubegen.builds.build import BoardBuild, build_board, build_target
+    from tubegen.report.text.blocks import Block, Paragraph, Table
+    from tubegen.report.text.cost_text import describe_cost
+    from tubegen.toolchain.targets import board_names, core_names, find_board, find_core
+    from tubegen.wcet.timing import Schedule
 
     if (target is None) == (board is None):
         raise SpecError(f"Give either --target ({', '.join(core_names())}) or --board ({', '.join(board_names())}).")
@@ -74,9 +74,9 @@ def flash(
     as_json: Json = False,
 ) -> None:
     """Build the firmware and load it into a board."""
-    from tubegen.analysis.blocks import Paragraph
-    from tubegen.runners.catalog import find_board
-    from tubegen.runners.flash import flash as load_firmware
+    from tubegen.boards.flash import flash as load_firmware
+    from tubegen.report.text.blocks import Paragraph
+    from tubegen.toolchain.targets import find_board
 
     with working("Flashing"):
         find_board(board)

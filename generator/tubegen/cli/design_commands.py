@@ -22,8 +22,8 @@ def init(
     as_json: Json = False,
 ) -> None:
     """Write a commented spec that works as it stands."""
-    from tubegen.analysis.blocks import Block, Paragraph, Table
     from tubegen.codegen.folder import write_file
+    from tubegen.report.text.blocks import Block, Paragraph, Table
 
     source = _EXAMPLES.get(example.lower())
     if source is None:
@@ -46,8 +46,8 @@ def init(
 
 def design(spec: Spec = None, as_json: Json = False) -> None:
     """Print the gains, the margins and what is guaranteed."""
-    from tubegen.analysis.design_text import describe_design, design_data
-    from tubegen.synthesis.summary import summarise
+    from tubegen.report.text.design_text import describe_design, design_data
+    from tubegen.report.text.summary import summarise
 
     with working("Designing"):
         designed = tubegen.design(tubegen.load(find_spec(spec)))
@@ -64,10 +64,10 @@ def generate(
     as_json: Json = False,
 ) -> None:
     """Write the C and design.json. Needs no compiler."""
-    from tubegen.analysis.blocks import Paragraph
-    from tubegen.analysis.design_text import guarantee_and_notes
     from tubegen.codegen.formats import layout_of
     from tubegen.codegen.generate import write_generated
+    from tubegen.report.text.blocks import Paragraph
+    from tubegen.report.text.design_text import guarantee_and_notes
 
     with working("Generating"):
         layout = layout_of(format)
@@ -86,8 +86,8 @@ def verify(
     """Check the guarantee again from design.json."""
     from dataclasses import asdict
 
-    from tubegen.analysis.design_text import describe_verdict
-    from tubegen.synthesis.verify import verify as verify_folder
+    from tubegen.report.text.design_text import describe_verdict
+    from tubegen.verify import verify as verify_folder
 
     with working("Verifying"):
         verdict = verify_folder(folder)

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from tubegen.errors import SpecError
-from tubegen.problem.messages import did_you_mean
+from tubegen.readers.messages import did_you_mean
 
 _SNIFFED_BYTES = 1 << 20
 _PLANT_SECTION = re.compile(rb"""\[\s*plant\s*\]|^\s*plant\s*[.=]|"plant"\s*:""", re.IGNORECASE | re.MULTILINE)

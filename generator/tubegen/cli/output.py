@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import re
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
@@ -13,9 +12,10 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from tubegen._progress import show_progress, track
+from tubegen.cli.escaping import printable
 
 if TYPE_CHECKING:
-    from tubegen.analysis.blocks import Block
+    from tubegen.report.text.blocks import Block
 
 
 @contextmanager
@@ -46,11 +46,6 @@ def finish(as_json: bool, data: Mapping[str, Any], blocks: "list[Block]", failur
 def complain(message: str) -> None:
     with suppress(OSError):
         typer.echo(typer.style("Error: ", fg="red", bold=True) + printable(message), err=True)
-
-
-def printable(text: str) -> str:
-    """Spells out control characters, which a terminal would obey."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda match: f"\\x{ord(match[0]):02x}", text.replace("\r\n", "\n"))
 
 
 def discard_stdout() -> None:

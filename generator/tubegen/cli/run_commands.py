@@ -12,7 +12,7 @@ from tubegen.cli.output import finish, working
 from tubegen.errors import SpecError
 
 if TYPE_CHECKING:
-    from tubegen.analysis.outcome import Simulation
+    from tubegen.simulation.outcome import SimulationResult
 
 _IMAGE_FORMATS = ("png", "svg", "pdf")
 
@@ -47,12 +47,12 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Close the loop on the generated C."""
-    from tubegen.analysis.blocks import Paragraph
-    from tubegen.analysis.csv_export import simulation_csv
-    from tubegen.analysis.experiment import plan_experiment
-    from tubegen.analysis.run_text import describe_simulation, simulation_data
-    from tubegen.analysis.simulation import check_place, nominal_design, run_experiment
     from tubegen.codegen.folder import write_file
+    from tubegen.report.text.blocks import Paragraph
+    from tubegen.report.text.csv_export import simulation_csv
+    from tubegen.report.text.run_text import describe_simulation, simulation_data
+    from tubegen.simulation.closed_loop import check_place, nominal_design, run_experiment
+    from tubegen.simulation.experiment import plan_experiment
 
     with working("Simulating"):
         if plot is not None and _format(plot) not in _IMAGE_FORMATS:
@@ -91,12 +91,12 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Write one HTML page for a design review."""
-    from tubegen.analysis.blocks import Paragraph
-    from tubegen.analysis.experiment import plan_experiment
-    from tubegen.analysis.report import report_html
-    from tubegen.analysis.review import review
     from tubegen.codegen.folder import write_file
-    from tubegen.runners.catalog import find_core
+    from tubegen.report.page import report_html
+    from tubegen.report.review import review
+    from tubegen.report.text.blocks import Paragraph
+    from tubegen.simulation.experiment import plan_experiment
+    from tubegen.toolchain.targets import find_core
 
     with working("Writing the report"):
         if output is not None and _format(output) not in ("html", "htm"):
@@ -117,8 +117,8 @@ def _format(path: Path) -> str:
     return path.suffix.lower().removeprefix(".")
 
 
-def _image(result: "Simulation", format: str) -> bytes:
-    from tubegen.analysis.figures import rendered
-    from tubegen.analysis.run_plots import draw_envelopes
+def _image(result: "SimulationResult", format: str) -> bytes:
+    from tubegen.report.plots.figures import rendered
+    from tubegen.report.plots.run_plots import draw_envelopes
 
     return rendered(lambda figure: draw_envelopes(figure, [result]), format)

@@ -8,8 +8,8 @@ from rich.cells import cell_len, set_cell_size
 from rich.console import Console
 from rich.text import Text
 
-from tubegen.analysis.blocks import Block, Table
-from tubegen.cli.output import printable
+from tubegen.cli.escaping import printable
+from tubegen.report.text.blocks import Block, Table
 
 _TONES = {"plain": "", "good": "bold green", "caution": "yellow", "bad": "bold red"}
 _WIDEST = 120

@@ -6,11 +6,11 @@ import numpy as np
 import scipy.linalg
 
 from tubegen._arrays import Array
+from tubegen.model.design import DesignValue
+from tubegen.model.rounding import UNIT_ROUNDOFF, defect_tolerance, reading_error
 from tubegen.solver import admm
-from tubegen.solver.exact import steady_metric
 from tubegen.solver.tables import SolverTables
-from tubegen.synthesis.result import Design
-from tubegen.synthesis.rounding import UNIT_ROUNDOFF, defect_tolerance, reading_error
+from tubegen.solver.unconstrained import steady_metric
 
 UNLIMITED = 1e18  # its square fits float32
 _TYPED_DIGITS = 1e-4
@@ -40,7 +40,7 @@ class Field:
     shape: tuple[int, ...] = ()
 
 
-def features(design: Design, solver: SolverTables) -> dict[str, bool]:
+def features(design: DesignValue, solver: SolverTables) -> dict[str, bool]:
     layout, model = solver.layout, solver.layout.model
     fixed_set_point = design._scaled.terminal_set is not None and not layout.tracking
     end_rows, fixed_stages = len(layout.end_rows) > 0, layout.free_stages < layout.horizon
@@ -73,7 +73,7 @@ def features(design: Design, solver: SolverTables) -> dict[str, bool]:
     }
 
 
-def constants(design: Design, solver: SolverTables) -> list[Constant]:
+def constants(design: DesignValue, solver: SolverTables) -> list[Constant]:
     layout, model, precision = solver.layout, solver.layout.model, design.problem.solver.precision
     resolution = 2 * float(np.linalg.norm(reading_error(model, precision)))
     found = [
@@ -147,7 +147,7 @@ def constants(design: Design, solver: SolverTables) -> list[Constant]:
     return found
 
 
-def tables(design: Design, solver: SolverTables) -> list[Table]:
+def tables(design: DesignValue, solver: SolverTables) -> list[Table]:
     return _unit_tables(design) + _plan_tables(design, solver) + _solver_tables(solver)
 
 
@@ -184,7 +184,7 @@ def fields(solver: SolverTables) -> list[Field]:
     ]
 
 
-def _unit_tables(design: Design) -> list[Table]:
+def _unit_tables(design: DesignValue) -> list[Table]:
     model, limits, precision = design._scaled.model, design.problem.constraints, design.problem.solver.precision
     return [
         Table("state_origin", "NX", model.x_ref, "The design's set-point, in the user's units"),
@@ -198,7 +198,7 @@ def _unit_tables(design: Design) -> list[Table]:
     ]
 
 
-def _plan_tables(design: Design, solver: SolverTables) -> list[Table]:
+def _plan_tables(design: DesignValue, solver: SolverTables) -> list[Table]:
     scaled, layout, precision = design._scaled, solver.layout, design.problem.solver.precision
     model = scaled.model
     weighted = np.hstack([model.steady_u.T @ model.R, model.steady_x.T @ model.Q])
@@ -325,7 +325,7 @@ def _solver_tables(solver: SolverTables) -> list[Table]:
     return found
 
 
-def _steady_limits(design: Design, solver: SolverTables) -> tuple[Array, Array]:
+def _steady_limits(design: DesignValue, solver: SolverTables) -> tuple[Array, Array]:
     """A steady state has to fit the last stages. For the shortcut it has to fit them all."""
     stages = slice(0 if solver.shortcut else -2, None)
     lower, upper = design._scaled.lower[stages].max(axis=0), design._scaled.upper[stages].min(axis=0)

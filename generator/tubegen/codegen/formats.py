@@ -5,8 +5,8 @@ from typing import Any
 
 from tubegen.codegen.templating import render
 from tubegen.errors import SpecError
-from tubegen.problem.messages import did_you_mean, quoted
-from tubegen.synthesis.result import Design
+from tubegen.model.design import DesignValue
+from tubegen.readers.messages import did_you_mean, quoted
 
 # CMake keeps the first for itself. The rest would be taken for the system's libraries, as in `-lm`.
 _NOT_CMAKE_TARGETS = {
@@ -72,13 +72,13 @@ def layout_of(format: str) -> Layout:
     raise SpecError(f"There is no format {quoted(format)}. The formats are {', '.join(FORMATS)}.{hint}")
 
 
-def packaging_files(design: Design, layout: Layout) -> dict[str, str]:
+def packaging_files(design: DesignValue, layout: Layout) -> dict[str, str]:
     """Build files, the example and the README: all of them the user's to edit."""
     values = _template_values(design, layout)
     return {path: render(f"packaging/{template}", **values) for path, template in layout.files.items()}
 
 
-def _template_values(design: Design, layout: Layout) -> dict[str, Any]:
+def _template_values(design: DesignValue, layout: Layout) -> dict[str, Any]:
     problem = design.problem
     name, plant = problem.name, problem.plant
     period = plant.dt or _EXAMPLE_PERIOD

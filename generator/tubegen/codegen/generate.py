@@ -10,27 +10,15 @@ from tubegen.codegen.folder import write_folder
 from tubegen.codegen.formats import layout_of, packaging_files
 from tubegen.codegen.manifest import is_inside
 from tubegen.codegen.sources import controller_sources
-from tubegen.errors import SpecError
-from tubegen.synthesis.result import Design
-from tubegen.synthesis.storage import to_document
-from tubegen.synthesis.verify.fingerprint import code_digest
+from tubegen.model.design import DesignValue
+from tubegen.model.storage import to_document
+from tubegen.verify.fingerprint import code_digest
 
 _DOCUMENT = "design.json"
 
 
-def generate(design: Design, folder: str | os.PathLike[str], format: str = "c") -> None:
-    """Writes the controller's C, `design.json` and a README into `folder`. No compiler is needed.
-
-    `format` is "c", "cmake", "arduino" or "platformio". Only files that tubegen wrote earlier are replaced, and
-    after any error the folder is as it was.
-    """
-    write_generated(design, folder, format)
-
-
-def write_generated(design: Design, folder: str | os.PathLike[str], format: str) -> tuple[list[str], list[str]]:
-    """`generate`, returning the relative paths of the files, and notes on those that the user had edited."""
-    if not isinstance(design, Design):
-        raise SpecError(f"generate needs the result of tubegen.design(problem), not a {type(design).__name__}.")
+def write_generated(design: DesignValue, folder: str | os.PathLike[str], format: str) -> tuple[list[str], list[str]]:
+    """Returns the relative paths of the files, and notes on those that the user had edited."""
     layout = layout_of(format)
     code = {layout.source_folder + name: text for name, text in controller_sources(design).items()}
     document = {**to_document(design), "generated": {"files": {name: code_digest(code[name]) for name in sorted(code)}}}

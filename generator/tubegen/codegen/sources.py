@@ -13,11 +13,11 @@ from tubegen.codegen.kernels import plant_kernels
 from tubegen.codegen.runtime import runtime_for, without_unused_functions
 from tubegen.codegen.templating import c_real, render
 from tubegen.errors import DesignError
+from tubegen.model.design import DesignValue
+from tubegen.model.storage import to_document
 from tubegen.solver.layout import Layout
 from tubegen.solver.tables import solver_tables
-from tubegen.synthesis.result import Design
-from tubegen.synthesis.storage import to_document
-from tubegen.synthesis.verify.fingerprint import design_id
+from tubegen.verify.fingerprint import design_id
 
 
 @dataclass(frozen=True)
@@ -35,13 +35,13 @@ class _PrintedTable:
     meaning: str
 
 
-def controller_sources(design: Design) -> dict[str, str]:
+def controller_sources(design: DesignValue) -> dict[str, str]:
     """`<name>.h`, `<name>.c` and the private `<name>_tables.h`."""
     return dict(_sources(design))
 
 
 @lru_cache(maxsize=8)
-def _sources(design: Design) -> dict[str, str]:
+def _sources(design: DesignValue) -> dict[str, str]:
     problem, solver = design.problem, solver_tables(design)
     name, precision, model = problem.name, problem.solver.precision, solver.layout.model
     features = catalogue.features(design, solver)

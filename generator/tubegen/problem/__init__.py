@@ -1,1 +1,1 @@
-"""Reading and checking specs and matrix files."""
+"""The user's Problem: a spec that has been checked."""

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from tubegen.errors import SpecError
-from tubegen.problem.files import SAVE_AS_UTF8, is_undecoded
-from tubegen.problem.messages import quoted
-from tubegen.problem.size_limits import MAX_LABEL_LENGTH, MAX_PREFIX_LENGTH
+from tubegen.readers.files import SAVE_AS_UTF8, is_undecoded
+from tubegen.readers.messages import quoted
+from tubegen.readers.size_limits import MAX_LABEL_LENGTH, MAX_PREFIX_LENGTH
 
 DEFAULT_NAME = "mpc"
 

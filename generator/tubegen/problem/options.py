@@ -7,11 +7,11 @@ import numpy as np
 
 from tubegen._arrays import Array
 from tubegen.errors import SpecError
-from tubegen.problem.messages import about, listed
 from tubegen.problem.schema import ControllerKeys, TighteningKeys
 from tubegen.problem.sections import ControllerOptions, Plant, TighteningOptions
-from tubegen.problem.size_limits import MAX_RESPONSE_ENTRIES
-from tubegen.problem.values import Names, as_matrix, as_vector, is_scalar, is_vector, to_table
+from tubegen.readers.messages import about, listed
+from tubegen.readers.size_limits import MAX_RESPONSE_ENTRIES
+from tubegen.readers.values import Names, as_matrix, as_vector, is_scalar, is_vector, to_table
 
 METHOD_OF_KEY = {"rho": "lmi", "mu": "lmi", "lambda": "lmi", "vertices": "lmi", "Q": "lqr", "R": "lqr", "K": "gain"}
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from tubegen._arrays import Array
 from tubegen.errors import SpecError
-from tubegen.problem.messages import about, quoted
 from tubegen.problem.names import signal_names
 from tubegen.problem.schema import PlantKeys, SpecKeys
 from tubegen.problem.sections import Plant
-from tubegen.problem.size_limits import MAX_INPUTS, MAX_MAGNITUDE, MAX_STATES, check_count
-from tubegen.problem.table import Table
-from tubegen.problem.values import Names, as_matrix, as_number, as_vector, to_table, wrong_shape
+from tubegen.readers.messages import about, quoted
+from tubegen.readers.size_limits import MAX_INPUTS, MAX_MAGNITUDE, MAX_STATES, check_count
+from tubegen.readers.table import Table
+from tubegen.readers.values import Names, as_matrix, as_number, as_vector, to_table, wrong_shape
 
 
 def system_keys(system: Any) -> Any:

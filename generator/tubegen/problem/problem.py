@@ -12,14 +12,14 @@ from tubegen._arrays import Array
 from tubegen.errors import SpecError
 from tubegen.problem import sections
 from tubegen.problem.export import SECTION_TYPES, applicable, plain_data, section_keys
-from tubegen.problem.messages import about, printable
 from tubegen.problem.names import DEFAULT_NAME, checked_name, derived_name
 from tubegen.problem.options import read_controller, read_tightening
 from tubegen.problem.plant import read_plant, sampled, system_keys
 from tubegen.problem.schema import validated
 from tubegen.problem.sets import read_constraints, read_disturbance
-from tubegen.problem.spec_files import line_of, read_spec
-from tubegen.problem.values import Names, as_vector, to_table
+from tubegen.readers.messages import about, printable
+from tubegen.readers.spec_files import line_of, read_spec
+from tubegen.readers.values import Names, as_vector, to_table
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)

@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from tubegen.errors import SpecError
-from tubegen.problem import size_limits
-from tubegen.problem.messages import did_you_mean, listed, nearest, printable, quoted
-from tubegen.problem.numerals import parse_entry
 from tubegen.problem.sections import Precision, TerminalKind, TighteningMethod
+from tubegen.readers import size_limits
+from tubegen.readers.messages import did_you_mean, listed, nearest, printable, quoted
+from tubegen.readers.numerals import parse_entry
 
 _MAX_ERRORS = 8
 _OTHER_WORDS = {

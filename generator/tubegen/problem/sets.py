@@ -6,11 +6,11 @@ import numpy as np
 
 from tubegen._arrays import Array
 from tubegen.errors import SpecError
-from tubegen.problem.messages import about, listed
 from tubegen.problem.schema import ConstraintKeys, DisturbanceKeys
 from tubegen.problem.sections import Constraints, Disturbance, Plant
-from tubegen.problem.size_limits import MAX_GENERATORS, MAX_ROWS, check_count
-from tubegen.problem.values import Names, as_matrix, as_vector, to_table
+from tubegen.readers.messages import about, listed
+from tubegen.readers.size_limits import MAX_GENERATORS, MAX_ROWS, check_count
+from tubegen.readers.values import Names, as_matrix, as_vector, to_table
 
 
 def read_constraints(keys: ConstraintKeys, plant: Plant, folder: Path) -> Constraints:

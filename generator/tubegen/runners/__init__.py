@@ -1,1 +1,1 @@
-"""Ways to run the generated C: in process, on an emulated core, on a board."""
+"""The generated C behind one interface: in this process, or on an emulated core."""

@@ -17,11 +17,11 @@ from numpy.typing import ArrayLike
 
 from tubegen._arrays import Array
 from tubegen.codegen.sources import controller_sources
-from tubegen.errors import DesignError, SpecError
-from tubegen.runners.compiler import host_compiler, run_tool
+from tubegen.errors import DesignError
+from tubegen.model.design import DesignValue
 from tubegen.runners.interface import Status, Step
 from tubegen.runners.values import Closing, checked_budget, pack_reals
-from tubegen.synthesis.result import Design
+from tubegen.toolchain.compiler import host_compiler, run_tool
 
 # Without contraction the host's results do not depend on which instructions its processor has.
 _FLAGS = ("-std=c99", "-O2", "-ffp-contract=off")
@@ -29,12 +29,10 @@ _STATUSES = tuple(Status)
 _libraries: dict[str, tuple[Any, Any]] = {}
 
 
-class Controller(Closing):
-    """The C that `generate` writes, running in this process. Needs a C compiler, or the `arm` extra."""
+class HostController(Closing):
+    """A Runner in this process. `tubegen.Controller` is its public face, so its methods are public too."""
 
-    def __init__(self, design: Design) -> None:
-        if not isinstance(design, Design):
-            raise SpecError(f"Controller takes the result of tubegen.design(problem), not a {type(design).__name__}.")
+    def __init__(self, design: DesignValue) -> None:
         name = design.problem.name
         self._ffi, library = load_library(name, controller_sources(design))
         self._c = {verb: getattr(library, f"{name}_{verb}") for verb in _VERBS}

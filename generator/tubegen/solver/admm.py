@@ -8,10 +8,10 @@ import numpy as np
 import scipy.linalg
 
 from tubegen._arrays import Array
-from tubegen.solver.exact import Exact, steady_metric
+from tubegen.model.design import Scaled
 from tubegen.solver.layout import Layout
-from tubegen.solver.sweeps import Gains, sweep_backward, sweep_forward
-from tubegen.synthesis.result import Scaled
+from tubegen.solver.riccati import Gains, sweep_backward, sweep_forward
+from tubegen.solver.unconstrained import Exact, steady_metric
 
 RELAXATION = 1.7
 GEAR_RATIO = 4.0

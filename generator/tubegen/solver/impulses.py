@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tubegen._arrays import Array
-from tubegen.solver.exact import Exact
+from tubegen.solver.unconstrained import Exact
 
 _MOST_INPUTS = 2  # with more, the table would be larger than those of the limits
 _LEAST_TERMS_PER_INPUT = 15  # in one stage of a sweep: with fewer, a long saturation is quicker by sweeps

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from tubegen._arrays import Array
-from tubegen.synthesis.model import Model
-from tubegen.synthesis.result import Design, Ellipsoid, Polytope
+from tubegen.model.design import DesignValue, Ellipsoid, Polytope
+from tubegen.model.prediction import PredictionModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +18,7 @@ class Layout:
     those before keep the steady state admissible.
     """
 
-    model: Model
+    model: PredictionModel
     horizon: int
     free_stages: int
     equality: bool
@@ -79,7 +79,7 @@ class Layout:
         return self.state(plan, self.horizon) - self.model.steady_x @ plan[self.steady]
 
 
-def plan_layout(design: Design) -> Layout:
+def plan_layout(design: DesignValue) -> Layout:
     scaled, options = design._scaled, design.problem.controller
     model, terminal = scaled.model, scaled.terminal_set
     is_input = input_channels(model)
@@ -106,11 +106,11 @@ def plan_layout(design: Design) -> Layout:
     )
 
 
-def input_channels(model: Model) -> np.ndarray:
+def input_channels(model: PredictionModel) -> np.ndarray:
     return np.repeat([True, False, True, False], [model.m, model.n, len(model.Cu), len(model.Cx)])
 
 
-def steady_limits(model: Model, lower: Array, upper: Array) -> tuple[Array, Array, np.ndarray]:
+def steady_limits(model: PredictionModel, lower: Array, upper: Array) -> tuple[Array, Array, np.ndarray]:
     """Limits on the channels as `rows @ steady <= bounds`, and each row's channel."""
     channels = model.channels(model.steady_u, model.steady_x)
     rows, bounds = np.vstack([channels, -channels]), np.concatenate([upper, -lower])
@@ -118,7 +118,7 @@ def steady_limits(model: Model, lower: Array, upper: Array) -> tuple[Array, Arra
     return rows[keep], bounds[keep], np.tile(np.arange(len(channels)), 2)[keep]
 
 
-def _end_rows(design: Design) -> tuple[Array, Array, Array]:
+def _end_rows(design: DesignValue) -> tuple[Array, Array, Array]:
     """Rows, their upper limits, and how far each steady-state row is pushed by a unit of the ellipsoid's radius.
 
     The checks accept a plan that is a tolerance beyond a limit, so a set's own boundary is moved in by as much.

@@ -6,13 +6,13 @@ from functools import lru_cache
 import numpy as np
 
 from tubegen._arrays import Array
+from tubegen.model.design import DesignValue, Scaled
 from tubegen.solver.admm import Admm
-from tubegen.solver.exact import Exact, exact_tables
+from tubegen.solver.admm_tuning import tuned_admm
 from tubegen.solver.impulses import Impulses, find_impulses
 from tubegen.solver.layout import Layout, plan_layout
-from tubegen.solver.shortcut import Shortcut, find_shortcut
-from tubegen.solver.tuning import tuned_admm
-from tubegen.synthesis.result import Design, Scaled
+from tubegen.solver.linear_law import Shortcut, find_shortcut
+from tubegen.solver.unconstrained import Exact, exact_tables
 
 _ADMM_TOLERANCE = {"float32": 2e-6, "float64": 1e-8}
 _GEARS = 5
@@ -38,7 +38,7 @@ class SolverTables:
 
 
 @lru_cache(maxsize=8)
-def solver_tables(design: Design) -> SolverTables:
+def solver_tables(design: DesignValue) -> SolverTables:
     scaled, options = design._scaled, design.problem.solver
     layout = plan_layout(design)
     exact = exact_tables(scaled, layout)

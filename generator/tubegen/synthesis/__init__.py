@@ -1,1 +1,1 @@
-"""The offline design: gains, responses, tightened limits and terminal sets."""
+"""The offline design: from a Problem to gains, a tube, tightened limits and a terminal condition."""

@@ -6,17 +6,22 @@ import numpy as np
 from scipy import linalg
 
 from tubegen._arrays import Array
+from tubegen.model import margins, rounding
+from tubegen.model.design import DesignValue, Ellipsoid, Findings, Guarantee, Polytope, Response, Scaled
+from tubegen.model.prediction import PredictionModel
+from tubegen.model.responses import Frame
+from tubegen.numerics import linear
 from tubegen.problem.problem import Problem
-from tubegen.synthesis import checks, ellipsoid, linear, margins, room, rounding, setpoint
-from tubegen.synthesis.model import Model
-from tubegen.synthesis.obstacle import Obstacle
-from tubegen.synthesis.polytope import invariant_polytope
-from tubegen.synthesis.responses import Frame
-from tubegen.synthesis.result import Design, Ellipsoid, Findings, Guarantee, Polytope, Response, Scaled
-from tubegen.synthesis.scaling import model_around
-from tubegen.synthesis.terminal import Requirements, requirements
-from tubegen.synthesis.tightening import choose_response
-from tubegen.synthesis.wording import vector_text
+from tubegen.synthesis import room
+from tubegen.synthesis.obstacles import checks
+from tubegen.synthesis.obstacles.obstacle import Obstacle
+from tubegen.synthesis.obstacles.wording import vector_text
+from tubegen.synthesis.prepare import setpoint
+from tubegen.synthesis.prepare.scaling import model_around
+from tubegen.synthesis.terminal import ellipsoid
+from tubegen.synthesis.terminal.polytope import invariant_polytope
+from tubegen.synthesis.terminal.requirements import Requirements, requirements
+from tubegen.synthesis.tightening.choice import choose_response
 
 # Times the terminal cost. An equality crawls without a high one; with a set it would only cost accuracy.
 _OFFSET_WEIGHTS = {"equality": 100.0, "polytope": 20.0, "ellipsoid": 20.0}
@@ -34,7 +39,7 @@ class _Ending:
     terminal_set: Polytope | Ellipsoid | None = None
 
 
-def construct(problem: Problem) -> Design:
+def construct(problem: Problem) -> DesignValue:
     checks.check_combination(problem)
     try:
         with np.errstate(all="ignore"):  # an overflow shows in the result, which is checked
@@ -51,7 +56,7 @@ def construct(problem: Problem) -> Design:
         ) from error
 
 
-def _design(problem: Problem) -> Design:
+def _design(problem: Problem) -> DesignValue:
     plant = setpoint.model_at_operating_point(problem)
     checks.check_stabilisable(problem, plant)
     wanted, notes = setpoint.complete(problem, plant)
@@ -62,7 +67,7 @@ def _design(problem: Problem) -> Design:
     return _design_around(problem, model, notes)
 
 
-def _design_for_tracking(problem: Problem, model: Model, wanted: Array, notes: list[str]) -> Design:
+def _design_for_tracking(problem: Problem, model: PredictionModel, wanted: Array, notes: list[str]) -> DesignValue:
     """Where the wanted set-point has no room, the design is made around one that has, and aims at the wanted one."""
     try:
         return _design_around(problem, model, notes)
@@ -84,7 +89,7 @@ def _design_for_tracking(problem: Problem, model: Model, wanted: Array, notes: l
     raise failure
 
 
-def _aimed_at(design: Design, wanted: Array) -> Design:
+def _aimed_at(design: DesignValue, wanted: Array) -> DesignValue:
     note = (
         "The set-point has too little room within the tightened limits, so the controller settles at the nearest "
         f"admissible steady state. Margins and gains are given for u = {vector_text(design.u_ref, 4)}, "
@@ -96,7 +101,7 @@ def _aimed_at(design: Design, wanted: Array) -> Design:
     )
 
 
-def _design_around(problem: Problem, model: Model, notes: list[str]) -> Design:
+def _design_around(problem: Problem, model: PredictionModel, notes: list[str]) -> DesignValue:
     options = problem.controller
     room.check_inside(problem, model)
     lqr_gain, lqr_cost = linear.lqr(model.A, model.B, model.Q, model.R)
@@ -137,7 +142,7 @@ def _design_around(problem: Problem, model: Model, notes: list[str]) -> Design:
     )
     gamma, lambda_ = (choice.lmi.gamma, choice.lmi.lambda_) if choice.lmi else (None, None)
     findings = Findings(gamma, lambda_, margins.residual(model, response), (*notes, *choice.notes))
-    return Design(problem, _guarantee(problem, response), scaled, findings)
+    return DesignValue(problem, _guarantee(problem, response), scaled, findings)
 
 
 def _guarantee(problem: Problem, response: Response) -> Guarantee:
@@ -146,13 +151,13 @@ def _guarantee(problem: Problem, response: Response) -> Guarantee:
     return "approximate" if problem.controller.terminal == "equality" and not response.closed else "exact"
 
 
-def _allowance(problem: Problem, model: Model, gain: Array) -> rounding.Allowance:
+def _allowance(problem: Problem, model: PredictionModel, gain: Array) -> rounding.Allowance:
     options = problem.controller
     full = rounding.allowance(model, options.horizon, problem.solver.precision, gain)
     return rounding.without_margins(full) if problem.disturbance is None else full
 
 
-def _requirements(problem: Problem, model: Model, ending: _Ending) -> Requirements:
+def _requirements(problem: Problem, model: PredictionModel, ending: _Ending) -> Requirements:
     room.check_room(problem, model, room.demand(model, ending.response, ending.allowance, ending.gain))
     return requirements(model, ending.response, ending.allowance, ending.gain, problem.controller.tracking)
 
@@ -194,7 +199,7 @@ def _with_ellipsoid(problem: Problem, frame: Frame, plain: _Ending, lqr_cost: Ar
     )
 
 
-def _cost_ratio(model: Model, terminal_cost: Array) -> float:
+def _cost_ratio(model: PredictionModel, terminal_cost: Array) -> float:
     x, u = model.steady_x, model.steady_u
     ratios = linalg.eigvalsh(x.T @ terminal_cost @ x, x.T @ model.Q @ x + u.T @ model.R @ u)
     return max(float(ratios[-1]), 1.0)

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tubegen._arrays import Array
+from tubegen.model import margins
+from tubegen.model.design import Response
+from tubegen.model.prediction import PredictionModel
+from tubegen.model.rounding import Allowance, without_margins
 from tubegen.problem.problem import Problem
-from tubegen.synthesis import margins, setpoint
-from tubegen.synthesis.model import Model
-from tubegen.synthesis.obstacle import Obstacle
-from tubegen.synthesis.result import Response
-from tubegen.synthesis.rounding import Allowance, without_margins
-from tubegen.synthesis.wording import channel_names, channel_units, limit_text
+from tubegen.synthesis.obstacles.obstacle import Obstacle
+from tubegen.synthesis.obstacles.wording import channel_names, channel_units, limit_text
+from tubegen.synthesis.prepare import setpoint
 
 _CLEARANCE = 0.05  # of what the roomiest steady state has, kept by a set-point that is proposed
 
@@ -27,13 +28,13 @@ class Demand:
     def total(self) -> Array:
         return self.disturbance + self.rounding
 
-    def growth(self, model: Model) -> float:
+    def growth(self, model: PredictionModel) -> float:
         """The factor on W at which the first limit has no room left."""
         pressed = self.disturbance > 1e-200
         return float(((margins.rooms(model) - self.rounding)[pressed] / self.disturbance[pressed]).min(initial=np.inf))
 
 
-def demand(model: Model, response: Response, allowance: Allowance, set_gain: Array | None) -> Demand:
+def demand(model: PredictionModel, response: Response, allowance: Allowance, set_gain: Array | None) -> Demand:
     """`set_gain` is the terminal gain if there is a terminal set, whose smallest version needs room too."""
 
     def needed(allowed: Allowance) -> Array:
@@ -47,7 +48,7 @@ def demand(model: Model, response: Response, allowance: Allowance, set_gain: Arr
     return Demand(disturbance, needed(allowance) - disturbance)
 
 
-def check_inside(problem: Problem, model: Model) -> None:
+def check_inside(problem: Problem, model: PredictionModel) -> None:
     """The set-point must be inside the limits. Only a design without margins or a terminal set can sit on one."""
     room = margins.rooms(model)
     may_touch = problem.disturbance is None and problem.controller.terminal in ("equality", "none")
@@ -66,7 +67,7 @@ def check_inside(problem: Problem, model: Model) -> None:
     raise Obstacle("outside_limits", message, setpoint.split(model, inside))
 
 
-def check_room(problem: Problem, model: Model, needed: Demand) -> None:
+def check_room(problem: Problem, model: PredictionModel, needed: Demand) -> None:
     share = margins.shares(model, needed.total)
     if share.max() < 1:
         return

@@ -1,1 +1,0 @@
-"""Closed-loop simulation, the domain of attraction, plots and the report."""

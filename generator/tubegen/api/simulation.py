@@ -1,0 +1,93 @@
+"""`tubegen.simulate` and its result."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
+
+from tubegen.api.arguments import require_design
+from tubegen.api.design import Design
+from tubegen.codegen.folder import write_file
+from tubegen.report.text.blocks import as_html
+from tubegen.report.text.csv_export import simulation_csv
+from tubegen.report.text.run_text import describe_simulation, headline
+from tubegen.simulation.closed_loop import check_place, nominal_design, run_experiment
+from tubegen.simulation.disturbances import DisturbanceChoice
+from tubegen.simulation.experiment import References, plan_experiment
+from tubegen.simulation.outcome import SimulationResult
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation(SimulationResult):
+    """Closed-loop runs in the user's units. Step k measures states[:, k], applies inputs[:, k], then is disturbed.
+
+    states: (runs, steps + 1, n). inputs: (runs, steps, m). disturbances: (runs, steps, n).
+    statuses, iterations: (runs, steps). So are seconds and instructions, or None where the runner measures none.
+    crossings: each limit that was crossed by any amount after the start.
+    guarantee_broken: a limit was crossed or the plan was lost although the guarantee's assumptions held.
+    notes: what else a reader should know, such as why a run found no plan.
+    """
+
+    def plot(self, *others: "Simulation", signals: Sequence[str] | None = None) -> "Figure":
+        """The range over the runs of each state and input, or of those named, with `others` laid over it."""
+        from tubegen.report.plots.figures import shown
+        from tubegen.report.plots.run_plots import draw_envelopes
+
+        return shown(lambda figure: draw_envelopes(figure, [self, *others], signals))
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Writes a row per run and step, and a last row per run with the final state."""
+        write_file(Path(path), simulation_csv(self))
+
+    def __repr__(self) -> str:
+        return f"<Simulation of {self._design.problem.name}: {' '.join([*headline(self), *self.notes])}>"
+
+    def _repr_html_(self) -> str:
+        return as_html(describe_simulation(self))
+
+
+def simulate(
+    design: Design,
+    *,
+    runs: int | None = None,
+    steps: int | None = None,
+    seed: int = 0,
+    disturbance: DisturbanceChoice = "uniform",
+    x0: ArrayLike | None = None,
+    budget: int | None = None,
+    nominal: bool = False,
+    references: References | None = None,
+    target: str | None = None,
+    board: str | os.PathLike[str] | None = None,
+    port: str | None = None,
+    baud: int = 115200,
+) -> Simulation:
+    """Runs the generated C against x+ - x_op = A (x - x_op) + B (u - u_op) + w.
+
+    runs, steps: one run of the scenario's steps by default, or as many of each as a recording holds.
+    seed: with the same seed, run i meets the same random disturbances whatever the controller.
+    disturbance: "uniform" in W, a random "vertex" of W, the "worst" vertices for the limit most at risk, or a
+        recording: a file or an array with a row per step and a column per state, or an array (runs, steps, states).
+    x0: the start; by default the scenario's, else the operating point.
+    budget: iterations per step once a run has its first plan. Until then there is no guarantee to fall back on, so
+        those steps get at least the design's default budget.
+    nominal: run the same spec designed without its disturbance, against the same disturbance.
+    references: set-point changes by step, as in {50: {"x": [1.0, 0.0]}}, each with "x", "u" or both. One alone
+        is completed to the nearest steady state.
+    target, board, port: run on that emulated core, on that board under QEMU, or on the board at that serial port.
+    baud: the port's rate, for a board of your own that sets another.
+    """
+    require_design(design, "simulate")
+    experiment = plan_experiment(
+        design.problem, runs=runs, steps=steps, seed=seed, disturbance=disturbance, x0=x0, budget=budget,
+        references=references,
+    )  # fmt: skip
+    check_place(target, board, port)
+    controlling = nominal_design(design.problem) if nominal else design
+    return Simulation(**vars(run_experiment(controlling, experiment, target=target, board=board, port=port, baud=baud)))

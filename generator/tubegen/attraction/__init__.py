@@ -1,0 +1,1 @@
+"""The domain of attraction and the terminal set, as sets of states."""

@@ -1,0 +1,103 @@
+"""The states from which a plan exists, as the shadow of the set of all plans. In the prediction model's coordinates."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from tubegen._arrays import Array
+from tubegen.errors import DesignError
+from tubegen.model.design import DesignValue
+from tubegen.model.online_problem import online_problem
+from tubegen.numerics import conic
+
+Blocks = tuple[conic.Block, ...]
+ACCURACY = 1e-7
+_NO_LIMIT = 1e6  # a limit this far away only harms the solver's scaling
+
+
+@dataclass(frozen=True, eq=False)
+class Plans:
+    """Conditions for `conic.minimise`, on a vector that starts with the state and ends with a spare entry."""
+
+    equal: Blocks
+    at_most: Blocks
+    second_order: Blocks
+
+    def distance(self, states: list[int], values: Array) -> float:
+        """How far these entries of the state are from any that have a plan, in the largest of them."""
+        chosen, spare = self._entries(states), self._entries([-1] * len(states))
+        near = replace(self, at_most=(*self.at_most, (chosen - spare, values), (-chosen - spare, -values)))
+        return float(np.abs(chosen @ near._least(spare[[0]].toarray()[0]) - values).max())
+
+    def sliced(self, states: list[int], values: Array) -> "Plans":
+        """With these entries of the state fixed. The slack leaves a slice along a face with an interior."""
+        return self.within(states, values - ACCURACY / 2, values + ACCURACY / 2)
+
+    def within(self, states: list[int], lower: Array, upper: Array) -> "Plans":
+        return replace(self, at_most=(*self.at_most, conic.between(self._entries(states), lower, upper)))
+
+    def farthest(self, states: list[int], direction: Array) -> Array:
+        return self._least(-self._entries(states).T @ direction)[states]
+
+    def _entries(self, indices: list[int]) -> Any:
+        return sparse.eye(self.at_most[0][0].shape[1], format="csr")[indices]
+
+    def _least(self, cost: Array) -> Array:
+        for tolerance in (1e-10, 1e-8):
+            z = conic.minimise(
+                cost, equal=self.equal, at_most=self.at_most, second_order=self.second_order, tolerance=tolerance
+            )
+            if z is not None and self._violation(z) <= ACCURACY * max(1.0, np.abs(z).max()):
+                return z
+        raise DesignError("The set could not be computed: its linear program is too ill-conditioned.")
+
+    def _violation(self, z: Array) -> float:
+        misses = [np.abs(G @ z - h) for G, h in self.equal] + [G @ z - h for G, h in self.at_most]
+        misses += [np.linalg.norm((h - G @ z)[1:]) - (h - G @ z)[:1] for G, h in self.second_order]
+        return float(np.concatenate(misses).max())
+
+
+def whole_plans(design: DesignValue) -> Plans:
+    """Their shadow is the domain of attraction."""
+    online, model = online_problem(design), design._scaled.model
+    state_channels = model.channels(np.zeros((model.m, model.n)), np.eye(model.n))
+    on_state = state_channels.any(axis=1)
+    return _plans(
+        sparse.hstack([-online.initial, online.equality]),
+        sparse.block_diag([state_channels[on_state], online.inequality]),
+        np.concatenate([model.lower[on_state], online.lower]),
+        np.concatenate([model.upper[on_state], online.upper]),
+        None if online.cone is None else sparse.hstack([np.zeros((model.n + 1, model.n)), online.cone]),
+        online.cone_radius,
+    )
+
+
+def plan_ends(design: DesignValue) -> Plans:
+    """Only the conditions on x_N and what follows it. Their shadow is the terminal set."""
+    online, model, N = online_problem(design), design._scaled.model, design.problem.controller.horizon
+    start = N * (model.m + model.n) - model.n
+    equality = online.equality[N * model.n :]  # less the dynamics
+    equal, limited = (np.flatnonzero(abs(rows[:, :start]).sum(axis=1) == 0) for rows in (equality, online.inequality))
+    return _plans(
+        equality[equal, start:],
+        online.inequality[limited, start:],
+        online.lower[limited],
+        online.upper[limited],
+        None if online.cone is None else online.cone[:, start:],
+        online.cone_radius,
+    )
+
+
+def _plans(equality: Any, inequality: Any, lower: Array, upper: Array, cone: Any, cone_radius: float) -> Plans:
+    def with_spare(rows: Any) -> Any:
+        return sparse.hstack([rows, sparse.csr_matrix((rows.shape[0], 1))], format="csr")
+
+    width = equality.shape[1]
+    lower, upper = np.where(lower < -_NO_LIMIT, -np.inf, lower), np.where(upper > _NO_LIMIT, np.inf, upper)
+    return Plans(
+        ((with_spare(equality), np.zeros(equality.shape[0])),),
+        (conic.between(with_spare(inequality), lower, upper), (-sparse.eye(1, width + 1, width), np.zeros(1))),
+        () if cone is None else ((-with_spare(cone), cone_radius * np.eye(cone.shape[0])[0]),),
+    )

@@ -1,0 +1,90 @@
+"""The generated C running on a board, reached over its serial port."""
+
+import os
+import struct
+
+from numpy.typing import ArrayLike
+
+from tubegen.boards.identity import code_id, identify
+from tubegen.boards.ports import SerialPort
+from tubegen.boards.protocol import VERSION, Channel, Port, Request
+from tubegen.codegen.sources import controller_sources
+from tubegen.errors import ToolError
+from tubegen.model.design import DesignValue
+from tubegen.runners.interface import Status, Step
+from tubegen.runners.values import Closing, checked_budget, pack_reals, unpack_reals
+
+_IDENTITY = struct.Struct("<5I")  # protocol version, design, code, failed vector, ticks per second; then the name
+_RESULT = struct.Struct("<3I4x")  # iterations, ticks, status; then the input
+_REFLASH = "Load the current firmware with `tubegen flash`."
+
+
+class BoardController(Closing):
+    """A Runner whose steps carry the seconds that the board's own counter measured.
+
+    It refuses a board that holds another design or has failed its self-test. `timeout` is how many seconds the
+    board may take over one step, or over its self-test, retries included.
+    """
+
+    def __init__(
+        self, design: DesignValue, port: str | os.PathLike[str] | Port, *, baud: int = 115_200, timeout: float = 15.0
+    ) -> None:
+        self._design = design
+        self._states, self._inputs = design.problem.plant.B.shape
+        self._real_bytes = 4 if design.problem.solver.precision == "float32" else 8
+        self._channel = Channel(SerialPort(port, baud) if isinstance(port, str | os.PathLike) else port, timeout)
+        try:
+            self.reset()
+        except BaseException:
+            self.close()
+            raise
+
+    def reset(self) -> None:
+        """Also the way to go on after an error."""
+        if self._channel.in_doubt:
+            self._greet()
+        self._channel.ask(Request.RESET)
+
+    def step(self, x: ArrayLike) -> Step:
+        state = pack_reals(x, self._states, self._real_bytes, "x")
+        reply = self._channel.ask(Request.STEP, state, _RESULT.size + self._inputs * self._real_bytes)
+        iterations, ticks, status = _RESULT.unpack_from(reply)
+        u = unpack_reals(reply[_RESULT.size :], self._real_bytes)
+        return Step(u, Status(status), iterations, seconds=ticks / self.clock_hz)
+
+    def set_reference(self, x_ref: ArrayLike, u_ref: ArrayLike) -> Status:
+        state = pack_reals(x_ref, self._states, self._real_bytes, "x_ref")
+        inputs = pack_reals(u_ref, self._inputs, self._real_bytes, "u_ref")
+        return Status(int.from_bytes(self._channel.ask(Request.SET_REFERENCE, state + inputs), "little"))
+
+    def set_budget(self, max_iterations: int) -> None:
+        self._channel.ask(Request.SET_BUDGET, checked_budget(max_iterations).to_bytes(4, "little"))
+
+    def close(self) -> None:
+        self._channel.port.close()
+
+    def _greet(self) -> None:
+        reply = self._channel.ask(Request.HELLO)
+        if objection := self._objection(reply):
+            self._channel.in_doubt = True
+            raise ToolError(f"The board on {self._channel.port.name} {objection}")
+        self.clock_hz: int = _IDENTITY.unpack_from(reply)[-1]
+
+    def _objection(self, identity: bytes) -> str | None:
+        if len(identity) < _IDENTITY.size or _IDENTITY.unpack_from(identity)[0] != VERSION:
+            return f"speaks the protocol of another version of tubegen. {_REFLASH}"
+        _, design, code, failed_vector, clock_hz = _IDENTITY.unpack_from(identity)
+        if design != (wanted := identify(self._design)):
+            name = identity[_IDENTITY.size :].decode("ascii", "replace")
+            return (
+                f"holds another design, {name!r} ({design:08x}), not {self._design.problem.name!r} ({wanted:08x}) as "
+                f"the spec gives it now. {_REFLASH}"
+            )
+        if code != code_id(controller_sources(self._design)):
+            return f"holds this design as another version of tubegen generated it. {_REFLASH}"
+        if failed_vector:
+            return (
+                f"failed its self-test at vector {failed_vector}: it does not compute what the host does. Load the "
+                "firmware again, and check the board's clock, flash wait states and supply."
+            )
+        return None if clock_hz else "reports a clock of 0 Hz. Its board_start must return the stopwatch's rate."

@@ -1,0 +1,1 @@
+"""What `tubegen build` writes, and what the controller in it costs on the core."""

@@ -1,0 +1,1 @@
+"""Why there is no controller or no plan, and remedies that have been tried."""

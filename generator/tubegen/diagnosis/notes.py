@@ -1,0 +1,92 @@
+"""Warnings about a design that exists."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tubegen.diagnosis import plausibility
+from tubegen.diagnosis.start import diagnose_start
+from tubegen.model import margins, rounding
+from tubegen.model.design import DesignValue
+from tubegen.model.responses import Frame
+from tubegen.synthesis import room
+from tubegen.synthesis.obstacles.wording import limit_text
+
+_NOTABLE_ROUNDING = 0.1  # share of a limit's room
+_CRAWLING = 20.0  # times more room than a move takes without the equality
+_SMALL_RESIDUAL = 1e-4
+
+
+def warnings_for(design: DesignValue) -> Iterator[str]:
+    problem = design.problem
+    if plausibility.looks_continuous(problem):
+        yield "plant.A looks continuous-time. If it is, set plant.continuous = true and give plant.dt."
+    if plausibility.looks_transposed(problem):
+        yield "plant.A looks transposed: plant.B fits its transpose better. Row i must hold what drives state i."
+    if design.guarantee == "approximate":
+        size = design._findings.residual
+        verdict = "" if size < _SMALL_RESIDUAL else ", which is not negligible"
+        yield (
+            f"The response is not closed: L(N) is {size:.2g} of the states' ranges{verdict}. "
+            "Remove tightening.close for an exact guarantee."
+        )
+    yield from _rounding(design)
+    if problem.controller.tracking and problem.controller.terminal == "equality":
+        yield from _crawling(design)
+    if problem.controller.tracking and problem.solver.method == "admm":
+        yield (
+            "ADMM alone can use up its budget on a distant set-point. The limits still hold, but the move is slower. "
+            'solver.method = "auto" solves such steps exactly.'
+        )
+    if problem.scenario.x0 is not None and (start := diagnose_start(design, problem.scenario.x0)):
+        yield start
+
+
+def _rounding(design: DesignValue) -> Iterator[str]:
+    problem, scaled = design.problem, design._scaled
+    if problem.solver.precision != "float32":
+        return
+    model, promised = scaled.model, problem.disturbance is not None
+    allowance = (
+        scaled.allowance
+        if promised
+        else rounding.allowance(model, problem.controller.horizon, "float32", scaled.terminal_gain)
+    )
+    gain = None if scaled.terminal_set is None else scaled.terminal_gain
+    needed = room.demand(model, scaled.response, allowance, gain).rounding
+    share = margins.shares(model, needed) if promised else needed / np.minimum(margins.rooms(model).mean(axis=0), 1.0)
+    if share.max() > (_NOTABLE_ROUNDING if promised else 1.0):
+        side, channel = (int(i) for i in np.unravel_index(np.argmax(share), share.shape))
+        if promised:
+            yield (
+                f"Rounding errors in float32 take {share.max():.0%} of the room of the limit "
+                f'{limit_text(problem, channel, bool(side))}. solver.precision = "float64" would free it.'
+            )
+        else:
+            yield 'The problem is ill-conditioned for float32, which costs accuracy. Set solver.precision = "float64".'
+
+
+def _crawling(design: DesignValue) -> Iterator[str]:
+    """Each plan must come to rest within the horizon, which bounds how far its steady state can be."""
+    model, horizon = design._scaled.model, design.problem.controller.horizon
+    half_range = margins.rooms(model).mean(axis=0).clip(max=1.0)
+
+    def strain(steps: int) -> float:
+        frame = Frame(model, steps + 1, steps, design._scaled.terminal_gain)
+        unhurried = frame.follow()
+        hurried = frame.close(unhurried)
+        if hurried is None:
+            return np.inf
+        fast, slow = (
+            np.abs(margins.channel_response(model, response) @ model.steady_x / half_range[:, None]).max()
+            for response in (hurried, unhurried)
+        )
+        return float(fast / max(slow, 1.0))
+
+    if strain(horizon) > _CRAWLING:
+        longer = next((horizon * k for k in (2, 3, 4, 6, 8, 12, 16) if strain(horizon * k) <= _CRAWLING / 4), None)
+        yield (
+            "The horizon is too short for tracking with the terminal equality: set-point moves will be very slow. "
+            'Set controller.terminal = "polytope" or "ellipsoid"'
+            + (f", or controller.horizon = {longer}." if longer else ".")
+        )

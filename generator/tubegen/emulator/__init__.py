@@ -1,0 +1,1 @@
+"""Cortex-M cores on unicorn and on QEMU, with an exact count of their instructions."""

@@ -1,0 +1,127 @@
+"""A Cortex-M core on unicorn, with an exact count of the instructions that it executes."""
+
+import atexit
+import ctypes
+import functools
+import shutil
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tubegen._resources import resource
+from tubegen.emulator.machine import PAGE, return_address, whole_pages
+from tubegen.errors import ToolError
+from tubegen.toolchain.compiler import host_compiler, optional_module, run_tool
+from tubegen.toolchain.image import Image
+
+INSTRUCTION_LIMIT = 20_000_000_000  # of one call; minutes on any chip
+_SYSTEM_REGISTERS = 0xE000_E000
+_PURPOSE = "emulate the core"
+
+# `_SLOT` and `_Counter` mirror the structs of count_blocks.c.
+_SLOT = np.dtype([("edges", np.int64), ("size", np.uint32), ("instructions", np.uint32)])
+
+
+class _Counter(ctypes.Structure):
+    _fields_ = [
+        ("total", ctypes.c_uint64),
+        ("limit", ctypes.c_uint64),
+        ("origin", ctypes.c_uint64),
+        ("code", ctypes.c_void_p),
+        ("slots", ctypes.c_void_p),
+        ("stop", ctypes.c_void_p),
+    ]
+
+
+class UnicornMachine:
+    """Counts whole blocks: a hook on each instruction would miss those that an IT block skips, which take time too."""
+
+    def __init__(self, image: Image, model: str) -> None:
+        self._unicorn = unicorn = optional_module("unicorn", "arm", _PURPOSE)
+        self._arm = optional_module("unicorn.arm_const", "arm", _PURPOSE)
+        self._stack_top = image.symbols["stack_top"].address
+        self._return_address = return_address(image)
+        ram_origin = image.toolchain.core.ram_origin
+        code_size = self._return_address + PAGE - image.origin
+
+        # Not UC_MODE_MCLASS, which replaces any model by the M33.
+        self._engine = engine = unicorn.Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB)
+        engine.ctl_set_cpu_model(getattr(self._arm, f"UC_CPU_ARM_{model}"))
+        data = unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE
+        engine.mem_map(image.origin, code_size, unicorn.UC_PROT_READ | unicorn.UC_PROT_EXEC)
+        engine.mem_map(ram_origin, whole_pages(self._stack_top - ram_origin), data)
+        engine.mem_map(_SYSTEM_REGISTERS, PAGE, data)
+        engine.mem_write(image.origin, image.binary)
+
+        self._code = np.frombuffer(image.binary.ljust(code_size, b"\0"), "<u2")
+        self._slots = np.zeros(len(self._code), _SLOT)
+        self._add_counter(image)
+
+    def read(self, address: int, size: int) -> bytes:
+        return bytes(self._engine.mem_read(address, size))
+
+    def write(self, address: int, data: bytes) -> None:
+        self._engine.mem_write(address, data)
+
+    def run(self, start: int, until: int, arguments: Sequence[int] = ()) -> tuple[int, int]:
+        engine, arm = self._engine, self._arm
+        for index, value in enumerate(arguments):
+            engine.reg_write(arm.UC_ARM_REG_R0 + index, value)
+        engine.reg_write(arm.UC_ARM_REG_SP, self._stack_top)
+        engine.reg_write(arm.UC_ARM_REG_LR, self._return_address | 1)
+        self._counter.total = 0
+        try:
+            engine.emu_start(start | 1, until)
+        except self._unicorn.UcError as error:
+            raise ToolError(
+                f"The emulated core faulted near {engine.reg_read(arm.UC_ARM_REG_PC):#x}: {error}."
+            ) from None
+        if engine.reg_read(arm.UC_ARM_REG_PC) != until:
+            raise ToolError(f"The emulated core did not return from a call after {self._counter.total:,} instructions.")
+        return engine.reg_read(arm.UC_ARM_REG_R0), self._counter.total
+
+    def executions(self) -> dict[int, int]:
+        """How often the instruction at each address has run since `forget_executions`."""
+        covered: NDArray[np.int64] = np.cumsum(self._slots["edges"])
+        counts, second_half = {}, -1
+        for index in np.flatnonzero(covered).tolist():
+            if index != second_half:
+                counts[self._counter.origin + 2 * index] = int(covered[index])
+                second_half = index + 1 if self._code[index] >= 0xE800 else -1
+        return counts
+
+    def forget_executions(self) -> None:
+        self._slots["edges"] = 0
+
+    def close(self) -> None:
+        """Unicorn frees its engine with the last reference."""
+
+    def _add_counter(self, image: Image) -> None:
+        # The binding accepts only Python callbacks, so the hook is added through the library beneath it.
+        library = optional_module("unicorn.unicorn_py3.unicorn", "arm", _PURPOSE).uclib
+        stop = ctypes.cast(library.uc_emu_stop, ctypes.c_void_p)
+        code, slots = self._code.ctypes.data, self._slots.ctypes.data
+        self._counter = _Counter(0, INSTRUCTION_LIMIT, image.origin, code, slots, stop)
+        status = library.uc_hook_add(
+            self._engine._uch,
+            ctypes.byref(ctypes.c_size_t()),
+            self._unicorn.UC_HOOK_BLOCK,
+            ctypes.cast(_counting_library().count_block, ctypes.c_void_p),
+            ctypes.addressof(self._counter),
+            image.origin,
+            image.origin + image.flash_bytes - 1,
+        )
+        if status != self._unicorn.UC_ERR_OK:
+            raise ToolError(f"Could not {_PURPOSE}: {self._unicorn.UcError(status)}.")
+
+
+@functools.cache
+def _counting_library() -> ctypes.CDLL:
+    folder = Path(tempfile.mkdtemp(prefix="tubegen-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    source, library = resource("targets") / "emulator" / "count_blocks.c", folder / "count_blocks.so"
+    run_tool([*host_compiler(), "-O2", "-shared", "-fPIC", source, "-o", library], purpose=_PURPOSE, cwd=folder)
+    return ctypes.CDLL(str(library))

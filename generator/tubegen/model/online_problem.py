@@ -1,0 +1,158 @@
+"""The online problem as sparse matrices, in the prediction model's coordinates. Scaled's docstring defines it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+
+from tubegen._arrays import Array
+from tubegen.model.design import DesignValue, Ellipsoid, Polytope
+from tubegen.numerics import conic
+
+_ACCEPTED = 1e-7  # violation of a point that counts as feasible
+
+
+@dataclass(frozen=True, eq=False)
+class OnlineProblem:
+    """minimise    z' hessian z / 2 + gradient(x0)' z
+    subject to  equality z = initial x0,  lower <= inequality z <= upper,  |cone[1:] z| <= cone[0] z + cone_radius
+
+    z is u_0, x_1, ..., u_{N-1}, x_N; then, with tracking, theta; then, with tracking and the ellipsoid, its radius.
+    """
+
+    hessian: sparse.csr_matrix
+    start_gradient: sparse.csr_matrix
+    target_gradient: sparse.csr_matrix
+    target: Array  # the design's own, as (u, x)
+    equality: sparse.csr_matrix
+    initial: sparse.csr_matrix
+    inequality: sparse.csr_matrix
+    lower: Array
+    upper: Array
+    cone: sparse.csr_matrix | None
+    cone_radius: float
+
+    def gradient(self, x0: Array, target: Array | None = None) -> Array:
+        """`target` is the wanted (u, x). Without tracking the gradient is zero."""
+        return self.start_gradient @ x0 + self.target_gradient @ (self.target if target is None else target)
+
+    def solve(self, x0: Array, target: Array | None = None) -> Array | None:
+        """The optimal z, or None if no feasible one was found."""
+        size = abs(self.hessian).max()
+        z = conic.minimise(
+            self.gradient(x0, target) / size,
+            quadratic=self.hessian / size,
+            equal=[(self.equality, self.initial @ x0)],
+            at_most=[self._limits()],
+            second_order=self._cone_blocks(0),
+            tolerance=1e-10,
+        )
+        return z if z is not None and self.violation(x0, z) <= _ACCEPTED else None
+
+    def nearest_start(self, x0: Array) -> Array | None:
+        """The state nearest to x0 from which there is a plan."""
+        n, size = len(x0), self.hessian.shape[0]
+        rows, bounds = self._limits()
+        point = conic.minimise(
+            np.zeros(size + n),
+            quadratic=sparse.diags(np.concatenate([np.zeros(size), np.ones(n)])),
+            equal=[(sparse.hstack([self.equality, -self.initial]), self.initial @ x0)],
+            at_most=[(sparse.hstack([rows, sparse.csr_matrix((len(bounds), n))]), bounds)],
+            second_order=self._cone_blocks(n),
+        )
+        return None if point is None else x0 + point[size:]
+
+    def violation(self, x0: Array, z: Array) -> float:
+        values = self.inequality @ z
+        misses = [np.abs(self.equality @ z - self.initial @ x0), values - self.upper, self.lower - values]
+        if self.cone is not None:
+            radius, *axes = self.cone @ z
+            misses.append(np.array([np.linalg.norm(axes) - radius - self.cone_radius]))
+        return float(np.concatenate(misses).max())
+
+    def _limits(self) -> conic.Block:
+        # A limit such as 1e20 stands for none, and would wreck an interior-point method's scaling.
+        lower = np.where(self.lower < -1e8, -np.inf, self.lower)
+        return conic.between(self.inequality, lower, np.where(self.upper > 1e8, np.inf, self.upper))
+
+    def _cone_blocks(self, more_columns: int) -> list[conic.Block]:
+        if self.cone is None:
+            return []
+        height = self.cone.shape[0]
+        rows = sparse.hstack([-self.cone, sparse.csr_matrix((height, more_columns))])
+        return [(rows, self.cone_radius * np.eye(height)[0])]
+
+
+def online_problem(design: DesignValue) -> OnlineProblem:
+    scaled, options = design._scaled, design.problem.controller
+    model, terminal, N = scaled.model, scaled.terminal_set, options.horizon
+    n, m = model.n, model.m
+    q = model.steady_x.shape[1] * options.tracking
+    radii = int(options.tracking and isinstance(terminal, Ellipsoid))
+
+    # Rows are first written over (x_0, z), in which the stages are (x_k, u_k) one after the other.
+    width = N * (n + m) + n + q + radii
+
+    def picked(start: int, count: int) -> sparse.csr_matrix:
+        return sparse.eye(count, width, start, format="csr")
+
+    def each_stage(block: Array, first: int = 0) -> sparse.csr_matrix:
+        return sparse.kron(sparse.eye(N), block, format="csr") @ picked(first, N * (n + m))
+
+    last, theta, radius = picked(N * (n + m), n), picked(width - radii - q, q), picked(width - radii, radii)
+    steady_x, steady_u = (sparse.csr_matrix(basis[:, :q]) @ theta for basis in (model.steady_x, model.steady_u))
+    errors = picked(0, N * (n + m)) - sparse.vstack([steady_x, steady_u] * N)
+    last_error, steady = last - steady_x, sparse.vstack([steady_u, steady_x], format="csr")
+    offset = scaled.offset_weight * sparse.csr_matrix(linalg.block_diag(model.R, model.Q))
+    cost = errors.T @ sparse.kron(sparse.eye(N), linalg.block_diag(model.Q, model.R), format="csr") @ errors
+    cost += last_error.T @ sparse.csr_matrix(scaled.terminal_cost) @ last_error + steady.T @ offset @ steady
+    cost = sparse.csr_matrix(2 * cost)
+
+    equal = [each_stage(np.eye(n, n + m, m), n) - each_stage(np.c_[model.A, model.B])]
+    following = sparse.kron(sparse.eye(N), np.c_[-scaled.terminal_gain, np.eye(m)], format="csr") @ errors
+    equal.append(following[m * (options.control_horizon or N) :])
+
+    on_inputs = model.channels(np.eye(m), np.zeros((n, m))).any(axis=1)
+    lower, upper = scaled.lower.copy(), scaled.upper.copy()
+    lower[0, ~on_inputs], upper[0, ~on_inputs] = -np.inf, np.inf
+    channels = sparse.csr_matrix(model.channels(np.eye(m, m + n), np.eye(n, m + n, m)))
+    ranges = [(each_stage(model.channels(np.eye(m, n + m, n), np.eye(n, n + m))), lower[:N].ravel(), upper[:N].ravel())]
+    free_below = np.full(len(model.lower), -np.inf)
+    cone = None
+    if isinstance(terminal, Polytope):
+        rows = (
+            sparse.csr_matrix(terminal.error_rows) @ last_error + sparse.csr_matrix(terminal.steady_rows[:, :q]) @ theta
+        )
+        ranges.append((rows, np.full(len(terminal.bounds), -np.inf), terminal.bounds))
+    elif isinstance(terminal, Ellipsoid):
+        top = radius if radii else sparse.csr_matrix((1, width))
+        cone = sparse.vstack([top, sparse.csr_matrix(terminal.shape) @ last_error], format="csr")[:, n:]
+        if radii:
+            reach = sparse.csr_matrix(terminal.reach[:, None]) @ radius
+            ranges.append((channels @ steady + reach, free_below, upper[N]))
+            ranges.append((channels @ steady - reach, lower[N], -free_below))
+            ranges.append((radius, np.array([terminal.min_radius]), np.array([np.inf])))
+    elif options.terminal == "none":
+        ranges.append(((channels[:, m:] @ last)[~on_inputs], lower[N, ~on_inputs], upper[N, ~on_inputs]))
+    else:
+        equal.append(last_error)
+        if q:
+            ranges.append((channels @ steady, lower[N], upper[N]))
+
+    equality = sparse.vstack(equal, format="csr")
+    low, high = (np.concatenate([part[side] for part in ranges]) for side in (1, 2))
+    limited = np.flatnonzero(np.isfinite(low) | np.isfinite(high))
+    x_target, u_target = scaled.target or (model.x_ref, model.u_ref)
+    return OnlineProblem(
+        hessian=cost[n:, n:],
+        start_gradient=cost[n:, :n],
+        target_gradient=sparse.csr_matrix(-2 * steady.T @ offset)[n:],
+        target=np.concatenate([(u_target - model.u_ref) / model.u_scale, (x_target - model.x_ref) / model.x_scale]),
+        equality=equality[:, n:],
+        initial=-equality[:, :n],
+        inequality=sparse.vstack([part[0] for part in ranges], format="csr")[limited, n:],
+        lower=low[limited],
+        upper=high[limited],
+        cone=cone,
+        cone_radius=float(cone is not None and not radii),
+    )

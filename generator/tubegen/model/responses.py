@@ -1,0 +1,95 @@
+"""Responses made from gains, and closing any response."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tubegen._arrays import Array
+from tubegen.model.design import Response
+from tubegen.model.margins import rooms
+from tubegen.model.prediction import PredictionModel
+from tubegen.numerics import linear
+
+_CLOSED = 2e-12  # what is left of a closed response; the smallest rounding allowance covers it
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """What every response of one design shares: it is free for `free` stages and then follows the terminal gain."""
+
+    model: PredictionModel
+    horizon: int
+    free: int
+    terminal_gain: Array
+    emphasis: Array | float = 1.0  # per channel, in the thrifty cost
+
+    def follow(self, gain: Array | None = None) -> Response:
+        """The paper's response, u = K x, by default for the thrifty gain."""
+        law = self.thrifty[0] if gain is None else gain
+        inputs, states = self._roll_out(law, np.eye(self.model.n), np.zeros((self.free, *law.shape)))
+        return self.finish(inputs, states, gain)
+
+    def track(self, inputs: Array, states: Array) -> Response:
+        """The response that obeys the dynamics exactly, from free stages that obey them roughly."""
+        gain, _ = self.thrifty
+        return self.finish(*self._roll_out(gain, np.eye(self.model.n), inputs - gain @ states[: self.free]), None)
+
+    def close(self, response: Response) -> Response | None:
+        """Adds the correction of least thrifty cost that ends the response with its free stages, if there is one."""
+        gain, _ = self.thrifty
+        inputs, states = response.inputs[: self.free], response.states[: self.free + 1]
+        for _ in range(5):
+            if np.abs(states[-1]).max() < 1e-15:
+                break
+            more_inputs, more_states = self._roll_out(gain, 0 * states[0], self._steering(-states[-1]))
+            inputs, states = inputs + more_inputs, states + more_states
+        states = np.concatenate([states[:-1], 0 * states[-1:]])
+        defect = self.model.A @ states[:-1] + self.model.B @ inputs - states[1:]
+        if not np.abs(defect).max(initial=0.0) <= _CLOSED or not self.free:
+            return None
+        return self.finish(inputs, states, response.gain)
+
+    def finish(self, inputs: Array, states: Array, gain: Array | None) -> Response:
+        """Appends the stages that follow the terminal gain."""
+        idle = np.zeros((self.horizon - self.free, *self.terminal_gain.shape))
+        last_inputs, last_states = self._roll_out(self.terminal_gain, states[self.free], idle)
+        states = np.concatenate([states[: self.free], last_states])
+        return Response(np.concatenate([inputs[: self.free], last_inputs]), states, gain, not states[-2].any())
+
+    @cached_property
+    def thrifty(self) -> tuple[Array, Array]:
+        """The LQR gain for the sum of emphasis * (channel / room)^2, and the cost of departing from it."""
+        model, m = self.model, self.model.m
+        weight = self.emphasis / np.clip(rooms(model).min(axis=0), 1e-3, 3.0) ** 2
+        rows = model.channels(*np.split(np.eye(m + model.n), [m]))
+        cost = rows.T @ (weight[:, None] * rows)
+        gain, P = linear.lqr(model.A, model.B, cost[m:, m:], cost[:m, :m])
+        return gain, linear.symmetric(cost[:m, :m] + model.B.T @ P @ model.B)
+
+    def _roll_out(self, gain: Array, start: Array, offsets: Array) -> tuple[Array, Array]:
+        inputs, states = np.empty_like(offsets), np.empty((len(offsets) + 1, *start.shape))
+        states[0] = start
+        for i, offset in enumerate(offsets):
+            inputs[i] = gain @ states[i] + offset
+            states[i + 1] = self.model.A @ states[i] + self.model.B @ inputs[i]
+        return inputs, states
+
+    def _steering(self, goal: Array) -> Array:
+        """The cheapest departures from the thrifty gain that lead from zero to `goal`."""
+        root, (left, sizes, right) = self._reachability
+        kept = sizes > 1e-14 * sizes.max(initial=0.0)
+        departures = right[kept].T @ (left[:, kept].T @ goal / sizes[kept, None])
+        return root @ departures.reshape(self.free, self.model.m, self.model.n)
+
+    @cached_property
+    def _reachability(self) -> tuple[Array, tuple[Array, Array, Array]]:
+        gain, cost = self.thrifty
+        root = np.linalg.inv(np.linalg.cholesky(cost)).T
+        loop = self.model.A + self.model.B @ gain
+        blocks = [self.model.B @ root]
+        for _ in range(self.free - 1):
+            blocks.append(loop @ blocks[-1])
+        matrix = np.hstack(blocks[::-1])[:, : self.free * self.model.m]
+        left, sizes, right = np.linalg.svd(matrix, full_matrices=False)
+        return root, (left, sizes, right)

@@ -1,0 +1,92 @@
+"""What the margins set aside for floating-point arithmetic. docs/guarantee.md derives each term."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tubegen._arrays import Array
+from tubegen.model.prediction import PredictionModel
+from tubegen.problem.sections import Precision
+
+# float64 gets far more than its own 2^-53, so that the design's arithmetic is covered too.
+UNIT_ROUNDOFF = {"float32": 2.0**-24, "float64": 2.0**-40}
+
+_LIMIT_TOLERANCE = 32  # in units of roundoff, as are the next three
+_DRIFT = 4
+_DEFECT_TOLERANCE = 6
+_TERMINAL_TOLERANCE = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Allowance:
+    """All in the prediction model's coordinates.
+
+    The margin of a channel at stage i >= 1 is the sum over j < i of the response's support on W + box(widening),
+    plus i * drift, plus `reserve`. Stage 0 has none.
+    """
+
+    widening: Array  # (n,): W grows by this box
+    drift: Array  # (channels,): the most that rounding moves an entry each time a plan is shifted
+    reserve: Array  # (channels,): at least `tolerance`, except on inputs, which are clamped on their way out
+    tolerance: float  # a plan is accepted this far beyond its tightened limits
+    terminal_tolerance: Array  # (n,): a plan is accepted if it misses a terminal equality by this much
+    terminal_box: Array  # (n,): a terminal set is invariant for its disturbance plus this box
+
+
+def allowance(model: PredictionModel, horizon: int, precision: Precision, terminal_gain: Array) -> Allowance:
+    """First-order, worst-case bounds for values within their scales."""
+    unit, n, m = UNIT_ROUNDOFF[precision], model.n, model.m
+    size_a, size_b, size = np.abs(model.A), np.abs(model.B), _step_size(model)
+    terms = np.count_nonzero(model.A, axis=1) + np.count_nonzero(model.B, axis=1)
+    tolerance = _LIMIT_TOLERANCE * unit
+
+    # The error of one stage of the response to W, and all that may gather of it along the horizon.
+    reach = float((np.abs(model.w_center) + np.abs(model.H).sum(axis=1)).max())
+    law = model.channels(terminal_gain, np.eye(n))
+    response_error = np.zeros(len(law))
+    closed_loop, power = model.A + model.B @ terminal_gain, np.eye(n)
+    for _ in range(horizon):
+        response_error += np.abs(law @ power) @ (unit * reach * size)
+        power = closed_loop @ power
+    terminal_tolerance = _TERMINAL_TOLERANCE * unit * size + response_error[m : m + n]
+
+    # A stage passes the check against the plant, or is a rounded steady state. Then it is shifted at most N times.
+    steady = np.abs(np.vstack([model.steady_u, model.steady_x])).sum(axis=1).max(initial=1.0)
+    checked = defect_tolerance(model, precision) + unit * (terms + 1) * size
+    rounded = unit * (model.steady_x.shape[1] + 1) * steady * size
+    defect = np.maximum(checked, rounded) + unit * horizon * size + terminal_tolerance
+    reading = reading_error(model, precision)
+    actuation = reading[:m] + tolerance
+    widening = defect + reading[m:] + size_a @ reading[m:] + size_b @ actuation
+
+    row_terms = np.concatenate([np.zeros(m + n), *(np.count_nonzero(rows, axis=1) for rows in (model.Cu, model.Cx))])
+    drift = unit * (_DRIFT + row_terms) + response_error
+    reserve = tolerance + unit * row_terms
+    reserve[:m] = 0.0
+    reserve[m + n : m + n + len(model.Cu)] += np.abs(model.Cu) @ actuation
+    last_stage = unit * (n + m + 4) * (size + size_b @ np.abs(terminal_gain).sum(axis=1))
+    terminal_box = last_stage + response_error[m : m + n] + tolerance
+    return Allowance(widening, drift, reserve, tolerance, terminal_tolerance, terminal_box)
+
+
+def defect_tolerance(model: PredictionModel, precision: Precision) -> Array:
+    """A plan is accepted if each of its states is this close to what the plant makes of the stage before."""
+    return _DEFECT_TOLERANCE * UNIT_ROUNDOFF[precision] * _step_size(model)
+
+
+def reading_error(model: PredictionModel, precision: Precision) -> Array:
+    """The error of converting the inputs, then the states, between the user's absolute units and the model's."""
+    offsets = np.abs(np.concatenate([model.u_ref / model.u_scale, model.x_ref / model.x_scale]))
+    return UNIT_ROUNDOFF[precision] * (2 * offsets + 4)
+
+
+def _step_size(model: PredictionModel) -> Array:
+    """The sum of the magnitudes in x+ = A x + B u."""
+    return 1 + np.abs(model.A).sum(axis=1) + np.abs(model.B).sum(axis=1)
+
+
+def without_margins(full: Allowance) -> Allowance:
+    """For designs that promise nothing: the solver keeps its tolerances, and nothing is set aside."""
+    return Allowance(
+        0 * full.widening, 0 * full.drift, 0 * full.reserve, full.tolerance, full.terminal_tolerance, full.terminal_box
+    )

@@ -1,0 +1,1 @@
+"""Linear systems theory, conic programs and polygons. Nothing here knows of a controller."""

@@ -1,0 +1,1 @@
+"""Matrix files, text tables and spec files, as people save them."""

@@ -1,0 +1,1 @@
+"""Results for people: the evidence for a design review, and its page."""

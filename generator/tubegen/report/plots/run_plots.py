@@ -1,0 +1,169 @@
+"""Plots of simulations: envelopes of the states and inputs, and the solver's work."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from tubegen.errors import SpecError
+from tubegen.report.plots.figures import COLORS, LIMIT_COLOR
+from tubegen.simulation.crossings import Signal, signals_of
+from tubegen.simulation.outcome import SimulationResult
+
+_MOST_PANELS = 24
+_MOST_POINTS = 1500
+_ESCAPED = 1e100
+
+
+def draw_envelopes(figure: Figure, results: Sequence[SimulationResult], names: Sequence[str] | None = None) -> None:
+    problem = results[0]._experiment.problem
+    for other in results:
+        if not isinstance(other, SimulationResult) or other._experiment.problem.plant.B.shape != problem.plant.B.shape:
+            raise SpecError('plot overlays simulations of the same plant. Choose signals with signals=["name"].')
+    signals = _chosen(results, names)
+    if len(signals) == 1 and len(results[0].states) > 1 and min(-signals[0].lower, signals[0].upper) < np.inf:
+        draw_close_up(figure, results, signals[0])
+        return
+    columns = 1 if len(signals) < 4 else 2 if len(signals) < 7 else 3
+    rows = math.ceil(len(signals) / columns)
+    figure.set_size_inches(8 if columns == 1 else 10, 3.4 if rows == 1 else 0.7 + 1.65 * rows)
+    for index, signal in enumerate(signals):
+        _draw_panel(figure.add_subplot(rows, columns, index + 1), results, signal, index >= len(signals) - columns)
+    _legend(figure)
+
+
+def draw_close_up(figure: Figure, results: Sequence[SimulationResult], signal: Signal) -> None:
+    """One signal in full, and magnified where it comes nearest to a limit."""
+    figure.set_size_inches(10, 3.3)
+    whole, detail = figure.subplots(1, 2, width_ratios=(1, 1.4))
+    _draw_panel(whole, results, signal, True)
+    _draw_panel(detail, results, signal, True)
+    by_result = [signal.of(result.states, result.inputs)[:, 1:] for result in results]
+    side = 1 if signal.upper - by_result[0].max() <= by_result[0].min() - signal.lower else -1
+    limit = signal.upper if side > 0 else signal.lower
+    excess = [side * (values - limit) for values in by_result]
+    # As deep as the runs are spread where they come nearest, and as high as any of them crosses.
+    nearest = excess[0][:, excess[0].max(axis=0).argmax()]
+    depth = max(0.7 * np.ptp(nearest), 2.5 * abs(nearest.max()), 0.03 * np.ptp(excess[0]))
+    beyond = np.clip(max(np.fmax.reduce(values, axis=None) for values in excess), 0.0, 2 * depth)
+    if 0 < depth < _ESCAPED:
+        detail.set_ylim(sorted((limit - side * depth, limit + side * (beyond + 0.12 * depth))))
+        detail.axhspan(limit, limit + 3 * side * depth, color=LIMIT_COLOR, alpha=0.06, linewidth=0)
+    detail.set_title(f"{signal.name}, near its limit")
+    _legend(figure)
+
+
+def draw_iterations(figure: Figure, result: SimulationResult) -> None:
+    figure.set_size_inches(10, 2.6)
+    over_time, spread = figure.subplots(1, 2, width_ratios=(2, 1))
+    steps = np.arange(result.iterations.shape[1] + 1) - 0.5
+    over_time.stairs(result.iterations.max(axis=0), steps, fill=True, alpha=0.3, color=COLORS[0], label="most")
+    over_time.stairs(result.iterations.mean(axis=0), steps, color=COLORS[0], label="mean")
+    over_time.set(title="Iterations over the runs", xlabel="step", xmargin=0)
+    over_time.legend(loc="lower right", bbox_to_anchor=(1.0, 1.0), ncols=2, borderaxespad=0)
+    most = max(int(result.iterations.max()), 1)
+    share = np.full(result.iterations.size, 100 / result.iterations.size)
+    edges = np.arange(0, most + 1 + (width := most // 30 + 1), width) - 0.5
+    spread.hist(result.iterations.ravel(), edges.tolist(), weights=share, color=COLORS[0], rwidth=0.9)
+    spread.set(title="Share of steps, %", xlabel="iterations")
+    over_time.set_ylim(0, 1.05 * most)
+    for axis in (over_time.xaxis, over_time.yaxis, spread.xaxis):
+        axis.set_major_locator(MaxNLocator(nbins=6, integer=True))
+
+
+def tightest(results: Sequence[SimulationResult], signals: list[Signal], count: int) -> list[Signal]:
+    """Those that came nearest to a limit, against how much they varied, in their own order."""
+
+    def distance(signal: Signal) -> float:
+        values = np.concatenate([signal.of(result.states, result.inputs).ravel() for result in results])
+        if not (np.abs(values) < _ESCAPED).all():
+            return -np.inf
+        low, high = values.min(), values.max()
+        return float(min(low - signal.lower, signal.upper - high) / (high - low)) if high > low else np.inf
+
+    nearest = sorted(signals, key=distance)[:count]
+    return [signal for signal in signals if signal in nearest]
+
+
+def _chosen(results: Sequence[SimulationResult], names: Sequence[str] | None) -> list[Signal]:
+    signals = signals_of(results[0]._experiment.problem)
+    if not names:
+        return tightest(results, signals, _MOST_PANELS)
+    by_name = {signal.name: signal for signal in signals}
+    wanted = [names] if isinstance(names, str) else names
+    for name in wanted:
+        if name not in by_name:
+            raise SpecError(f"There is no signal {name!r} to plot. Choose from: {', '.join(by_name)}.")
+    return [by_name[name] for name in wanted]
+
+
+def _labels(results: Sequence[SimulationResult]) -> list[str]:
+    kinds = [result._label for result in results]
+    if len(set(kinds)) < len(kinds):
+        kinds = [f"{number}: {kind}" for number, kind in enumerate(kinds, 1)]
+    counts = [len(result.states) for result in results]
+    return [f"{kind}, range of {n} runs" if n > 1 else kind for kind, n in zip(kinds, counts, strict=True)]
+
+
+def _draw_panel(axes: Axes, results: Sequence[SimulationResult], signal: Signal, is_lowest: bool) -> None:
+    for order, (result, label) in enumerate(zip(results, _labels(results), strict=True)):
+        _draw_envelope(axes, result, signal, label, order)
+    _draw_set_point(axes, results[0], signal)
+    _draw_limits_in_sight(axes, signal)
+    axes.set(title=signal.name, xmargin=0)
+    if is_lowest:
+        axes.set_xlabel("time" if results[0]._experiment.problem.plant.dt else "step")
+
+
+def _draw_envelope(axes: Axes, result: SimulationResult, signal: Signal, label: str, order: int) -> None:
+    values = signal.of(result.states, result.inputs)
+    values[~(np.abs(values) < _ESCAPED)] = np.nan
+    if signal.on_input:  # the last input is held to the end
+        values = np.hstack([values, values[:, -1:]])
+    # Long runs are thinned in blocks, which keeps every extreme.
+    starts = np.arange(0, values.shape[1], math.ceil(values.shape[1] / _MOST_POINTS))
+    low, high = (extreme.reduceat(extreme.reduce(values), starts) for extreme in (np.fmin, np.fmax))
+    time = starts * (result._experiment.problem.plant.dt or 1)
+    color, depth = COLORS[order % len(COLORS)], 3 - order / 100
+    style: dict[str, Any] = {
+        "color": color,
+        "zorder": depth,
+        "drawstyle": "steps-post" if signal.on_input else "default",
+    }
+    if np.array_equal(low, high, equal_nan=True):
+        axes.plot(time, low, linewidth=1.3, label=label, **style)
+        return
+    tint = tuple(0.78 + 0.22 * part for part in to_rgb(color))  # opaque: two translucent bands would mix to grey
+    step: Any = "post" if signal.on_input else None
+    axes.fill_between(time, low, high, step=step, color=tint, linewidth=0, zorder=depth - 1, label=label)
+    axes.plot(time, np.column_stack([low, high]), linewidth=0.9, **style)
+
+
+def _draw_set_point(axes: Axes, result: SimulationResult, signal: Signal) -> None:
+    initial = result._design._scaled.target or (result._design.x_ref, result._design.u_ref)
+    points = dict(sorted({0: initial, **result._set_points}.items()))
+    values = [float(signal.of(*point)) for point in points.values()]
+    time = np.array([*points, result._experiment.steps]) * (result._experiment.problem.plant.dt or 1)
+    axes.step(time, [*values, values[-1]], ":", where="post", color="#333333", lw=1, zorder=4, label="set-point")
+
+
+def _draw_limits_in_sight(axes: Axes, signal: Signal) -> None:
+    """A distant limit would flatten the curves."""
+    low, high = axes.dataLim.intervaly
+    for limit in (signal.lower, signal.upper):
+        if low - (high - low) <= limit <= high + (high - low):
+            axes.axhline(limit, color=LIMIT_COLOR, linestyle="--", linewidth=1.1, zorder=4, label="limit")
+            axes.autoscale_view()
+
+
+def _legend(figure: Figure) -> None:
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=min(len(entries), 5))

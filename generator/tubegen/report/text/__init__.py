@@ -1,0 +1,1 @@
+"""Results as paragraphs, tables and plain data."""

@@ -1,0 +1,34 @@
+"""A simulation as CSV."""
+
+import csv
+import io
+import re
+
+from tubegen.runners.interface import Status
+from tubegen.simulation.outcome import SimulationResult
+
+
+def simulation_csv(result: SimulationResult) -> str:
+    plant = result._experiment.problem.plant
+    measured = {"iterations": result.iterations, "instructions": result.instructions, "seconds": result.seconds}
+    costs = {name: values for name, values in measured.items() if values is not None}
+    header = ["run", "step", *(["time"] if plant.dt else []), *plant.states, *plant.inputs]
+    header += [*(f"w_{name}" for name in plant.states), "status", *costs]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(_as_text(name) for name in header)
+    runs, steps = result.statuses.shape
+    for run in range(runs):
+        for k in range(steps + 1):
+            row = [run, k, *([f"{k * plant.dt:.12g}"] if plant.dt else []), *result.states[run, k].tolist()]
+            if k < steps:
+                row += [*result.inputs[run, k].tolist(), *result.disturbances[run, k].tolist()]
+                row += [Status(result.statuses[run, k]).name, *(values[run, k].item() for values in costs.values())]
+            writer.writerow(row + [""] * (len(header) - len(row)))
+    # Without a byte-order mark Excel misreads names that are not ASCII.
+    return text.getvalue() if text.getvalue().isascii() else "\ufeff" + text.getvalue()
+
+
+def _as_text(name: str) -> str:
+    """Spreadsheets evaluate a cell that starts like a formula. In many locales a semicolon starts a cell too."""
+    return re.sub(r"(^|;)(?=[\s\"]*[=+\-@])", r"\1'", name)

@@ -1,0 +1,119 @@
+"""A design in words and tables, and as plain data."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tubegen.model.design import DesignValue
+from tubegen.report.text.blocks import Block, Paragraph, Table, Tone, as_html, counted
+from tubegen.report.text.summary import Summary, summarise
+
+if TYPE_CHECKING:
+    from tubegen.verify import Verdict
+
+GUARANTEE_TONES: dict[str, Tone] = {"exact": "good", "approximate": "caution", "none": "caution"}
+
+_MOST_ENTRIES = 1000  # a larger matrix is only named
+
+
+def describe_design(design: DesignValue, summary: Summary) -> list[Block]:
+    set_point = [
+        ("designed around" if design._scaled.target else "set-point", _named(summary.states, summary.x_ref)),
+        ("its input", _named(summary.inputs, summary.u_ref)),
+    ]
+    blocks: list[Block] = [Paragraph(f"Guarantee: {summary.guarantee}", GUARANTEE_TONES[summary.guarantee])]
+    blocks += [Paragraph(summary.meaning), *(Paragraph(f"Assumed: {assumption}") for assumption in summary.assumptions)]
+    blocks += [
+        Table(f"Controller {summary.name}", None, [*settings(summary), *set_point]),
+        *(Paragraph(n, "caution") for n in summary.notes),
+    ]
+    if any(limit.margin for limit in summary.limits):
+        blocks.append(margin_table(summary))
+    return [*blocks, *gain_tables(summary, with_cost=False)]
+
+
+def design_html(design: DesignValue) -> str:
+    return as_html(describe_design(design, summarise(design)))
+
+
+def guarantee_and_notes(design: DesignValue) -> list[Block]:
+    notes = [Paragraph(note, "caution") for note in design._findings.notes]
+    return [Paragraph(f"Guarantee: {design.guarantee}", GUARANTEE_TONES[design.guarantee]), *notes]
+
+
+def design_data(design: DesignValue, summary: Summary) -> dict[str, Any]:
+    """The summary, and the tightened limits under the names that design.json gives them."""
+    data = {key.rstrip("_"): value for key, value in asdict(summary).items()}
+    return data | {key: getattr(design, key) for key in ("x_min", "x_max", "u_min", "u_max")}
+
+
+def settings(summary: Summary) -> list[tuple[str, ...]]:
+    method = summary.method + (", closed" if summary.closed else f", residual L(N) {summary.residual:.2g}")
+    if summary.gamma is not None:
+        method += f", gamma {summary.gamma:.4g} at lambda {summary.lambda_:.4g}"
+    terminal = summary.terminal + (f" of {summary.terminal_rows} rows" if summary.terminal_rows else "")
+    is_robust = any(limit.margin for limit in summary.limits) or summary.guarantee != "none"
+    facts = {
+        "plant": f"{counted(len(summary.states), 'state')}, {counted(len(summary.inputs), 'input')}",
+        "horizon": f"{summary.horizon} steps",
+        "terminal condition": terminal + ", with tracking" * summary.tracking,
+        "tightening": method if is_robust else "none",
+        "precision": summary.precision,
+    }
+    if is_robust:
+        facts["room given up"] = (
+            f"at most {summary.largest_state_share:.0%} of a state's, {summary.largest_input_share:.0%} of an input's"
+        )
+    if summary.growth is not None:
+        facts["room for W"] = f"a redesign could take up to {summary.growth:.3g} times this disturbance"
+    return [(key, value) for key, value in facts.items()]
+
+
+def margin_table(summary: Summary) -> Table:
+    rows: list[tuple[str, ...]] = [
+        (
+            f"{limit.name} {'<=' if limit.side == 'upper' else '>='} {limit.limit:.7g}",
+            f"{limit.tightened:.6g}",
+            f"{limit.margin:.4g}",
+            f"{limit.room:.4g}",
+            f"{limit.share:.1%}",
+        )
+        for limit in sorted(summary.limits, key=lambda limit: -round(limit.share, 4))
+    ]
+    title = "Margins at the end of the horizon (room: from the set-point to the limit)"
+    return Table(title, ("limit", "tightened", "margin", "room", "given up"), rows)
+
+
+def gain_tables(summary: Summary, with_cost: bool) -> list[Block]:
+    states, inputs = summary.states, summary.inputs
+    tables = [matrix_table("Terminal gain K_t, with u - u_ref = K_t (x - x_ref)", summary.K_t, inputs, states)]
+    if summary.K is not None:
+        tables.insert(0, matrix_table("Tightening gain K, with u = K x", summary.K, inputs, states))
+    if with_cost:
+        tables.append(matrix_table("Terminal cost P", summary.P, states, states))
+    return tables
+
+
+def matrix_table(title: str, matrix: ArrayLike, rows: Sequence[str], columns: Sequence[str], digits: int = 4) -> Block:
+    values = np.asarray(matrix, dtype=float)
+    if values.size > _MOST_ENTRIES:
+        return Paragraph(f"{title}: {len(rows)} by {len(columns)}, too large to show here. design.json has it.")
+    cells = [(name, *(f"{value + 0.0:.{digits}g}" for value in row)) for name, row in zip(rows, values, strict=True)]
+    return Table(title, ("", *columns), cells)
+
+
+def describe_verdict(verdict: "Verdict") -> list[Block]:
+    rows: list[tuple[str, ...]] = [
+        ("ok" if check.passed else "FAILED", check.name, check.detail) for check in verdict.checks
+    ]
+    table = Table(f"Checks of {verdict.name}", None, rows)
+    if not verdict.passed:
+        return [table]
+    return [table, Paragraph(f"Every check passed. Guarantee: {verdict.guarantee}", GUARANTEE_TONES[verdict.guarantee])]
+
+
+def _named(names: Sequence[str], values: Sequence[float]) -> str:
+    return ", ".join(f"{name}={value + 0.0:.6g}" for name, value in zip(names, values, strict=True))

@@ -1,0 +1,120 @@
+"""The generated C, cross-compiled and running on an emulated Cortex-M core."""
+
+from collections.abc import Mapping, Sequence
+
+from numpy.typing import ArrayLike
+
+from tubegen.codegen.sources import controller_sources
+from tubegen.emulator.machine import Machine, return_address
+from tubegen.emulator.qemu_machine import QemuMachine
+from tubegen.emulator.unicorn_machine import UnicornMachine
+from tubegen.errors import ToolError
+from tubegen.model.design import DesignValue
+from tubegen.runners.interface import Status, Step
+from tubegen.runners.values import Closing, checked_budget, pack_reals, unpack_reals
+from tubegen.toolchain.compiler import OPTIMISATION, cross_toolchain
+from tubegen.toolchain.image import compile_controller, link_program, shipped
+from tubegen.toolchain.profile import Grouping, group_executions
+from tubegen.toolchain.targets import Core, find_core
+
+_RAM_BYTES = 64 << 20
+_STACK_BYTES = 64 << 10
+_PAINT = b"\xa5"
+
+
+class EmulatedController(Closing):
+    """A Runner whose steps carry their count of instructions. Instructions are not cycles.
+
+    In place of a design it takes the files of `controller_sources`. `image` is the linked program and
+    `image.toolchain` says how it was compiled.
+    """
+
+    def __init__(
+        self,
+        design: DesignValue | Mapping[str, str],
+        target: str | Core,
+        *,
+        compiler: str | None = None,
+        optimisation: Sequence[str] = OPTIMISATION,
+    ) -> None:
+        self.core = core = find_core(target) if isinstance(target, str) else target
+        toolchain = cross_toolchain(core, compiler, optimisation)
+        sources = design if isinstance(design, Mapping) else controller_sources(design)
+        self.compiled = compile_controller(sources, toolchain)
+        self._stack_top = core.ram_origin + _RAM_BYTES
+        self.image = link_program(
+            self.compiled,
+            shipped("emulator", "driver.c"),
+            flash_origin=core.flash_origin,
+            ram_origin=core.ram_origin,
+            stack_top=self._stack_top,
+        )
+        symbols = self.image.symbols
+        self._x, self._u, self._real_bytes = symbols["driver_x"], symbols["driver_u"], symbols["driver_scalar"].size
+        self._machine: Machine = (
+            UnicornMachine(self.image, core.unicorn_model)
+            if core.unicorn_model
+            else QemuMachine(self.image, str(core.qemu_machine))
+        )
+        self._machine.run(symbols["reset_handler"].address, symbols["main"].address)
+        self._machine.write(self._stack_top - _STACK_BYTES, _PAINT * _STACK_BYTES)
+        self.reset()
+
+    @property
+    def flash_bytes(self) -> int:
+        """All that is linked: the controller and its tables, the compiler's routines, start-up and a driver."""
+        return self.image.flash_bytes
+
+    @property
+    def ram_bytes(self) -> int:
+        """The controller's struct, a state and an input. The stack comes on top."""
+        return self.image.ram_bytes
+
+    @property
+    def stack_bytes(self) -> int:
+        """The deepest that any call so far has written into the stack."""
+        used = len(self._machine.read(self._stack_top - _STACK_BYTES, _STACK_BYTES).lstrip(_PAINT))
+        return -(-used // 8) * 8
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.core.warnings(f"float{8 * self._real_bytes}")
+
+    def reset(self) -> None:
+        self._call("init")
+        if isinstance(self._machine, UnicornMachine):
+            self._machine.forget_executions()
+
+    def step(self, x: ArrayLike) -> Step:
+        self._machine.write(self._x.address, self._pack(x, self._x.size, "x"))
+        status, instructions = self._call("step", self._x.address, self._u.address)
+        u = unpack_reals(self._machine.read(self._u.address, self._u.size), self._real_bytes)
+        return Step(u, Status(status), self._call("iterations")[0], instructions=instructions)
+
+    def set_reference(self, x_ref: ArrayLike, u_ref: ArrayLike) -> Status:
+        self._machine.write(self._x.address, self._pack(x_ref, self._x.size, "x_ref"))
+        self._machine.write(self._u.address, self._pack(u_ref, self._u.size, "u_ref"))
+        return Status(self._call("set_reference", self._x.address, self._u.address)[0])
+
+    def set_budget(self, max_iterations: int) -> None:
+        self._call("set_budget", checked_budget(max_iterations))
+
+    def profile(self, by: Grouping = "function", *, clear: bool = False) -> dict[str, int]:
+        """Instructions since `reset`, or since the last profile with `clear`, largest share first."""
+        if not isinstance(self._machine, UnicornMachine):
+            raise ToolError(f"{self.core.name} runs on QEMU, which gives totals but no profile.")
+        executions = self._machine.executions()
+        if clear:
+            self._machine.forget_executions()
+        return group_executions(self.image, executions, by)
+
+    def close(self) -> None:
+        self._machine.close()
+
+    def _call(self, function: str, *arguments: int) -> tuple[int, int]:
+        symbols = self.image.symbols
+        start = symbols[f"{self.compiled.name}_{function}"].address
+        return self._machine.run(start, return_address(self.image), [symbols["driver_memory"].address, *arguments])
+
+    def _pack(self, values: ArrayLike, size: int, what: str) -> bytes:
+        return pack_reals(values, size // self._real_bytes, self._real_bytes, what)

@@ -1,0 +1,1 @@
+"""The generated C in closed loop with the user's plant."""

@@ -1,0 +1,92 @@
+"""The `worst` disturbance: vertices of W that push toward the limit most at risk.
+
+A disturbance moves each limited quantity over the following stages as the design's response says. For every limit and
+stage of the controller's plan, that gives the factor by which W would have to grow to cross it there. The adversary
+takes the smallest, plays the whole sequence of vertices that is worst for it, and then chooses again. So it also
+reaches inputs, and states that W does not touch. It breaks off when the very next state can be pushed across a
+limit, or is clearly more at risk.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tubegen._arrays import Array
+from tubegen.errors import DesignError
+from tubegen.model.design import DesignValue
+from tubegen.problem.sections import Disturbance
+from tubegen.simulation.crossings import limits_of
+
+Prediction = Callable[[], tuple[Array, Array]]
+
+_JITTER = 0.05  # limits that are about equally at risk take turns, so that runs differ
+_HASTE = 0.02  # of two stages equally at risk, the nearer is attacked
+_NEGLIGIBLE = 1e-9  # of a limit's largest effect
+
+
+class Adversary:
+    """Attacks a controller made from `design`, whose current plan `prediction` returns."""
+
+    def __init__(self, design: DesignValue, bound: Disturbance, prediction: Prediction) -> None:
+        model, response = design._scaled.model, design._scaled.response
+        limits = limits_of(design.problem)
+        self._stages = design.problem.controller.horizon - 1
+        self._bound, self._prediction, self._u_ref = bound, prediction, model.u_ref
+        rows = np.zeros((len(limits), model.n + model.m))
+        for row, limit in zip(rows, limits, strict=True):
+            (row[model.n :] if limit.signal.on_input else row[: model.n])[:] = limit.side * limit.signal.row
+        self._state_rows, self._input_rows = rows[:, : model.n].copy(), rows[:, model.n :].copy()
+
+        # effect[j, limit] @ w is what w does to a limit j + 1 steps after it acted.
+        states = model.x_scale[:, None] * response.states[: self._stages] / model.x_scale
+        inputs = model.u_scale[:, None] * response.inputs[: self._stages] / model.x_scale
+        effect = self._state_rows @ states + self._input_rows @ inputs
+        pull = effect @ bound.H
+        pull[np.abs(pull) <= _NEGLIGIBLE * np.abs(pull).max(axis=(0, 2), keepdims=True, initial=0.0)] = 0.0
+        reach = np.abs(pull).sum(axis=2).cumsum(axis=0)
+        self._signs = np.sign(pull)
+        self._bounds = np.array([limit.side * limit.value for limit in limits]) - (effect @ bound.center).cumsum(axis=0)
+        self._per_reach = np.divide(1.0, reach, out=np.zeros_like(reach), where=reach > 0)
+        self._out_of_reach = np.where(reach > 0, 0.0, np.inf)
+        self._haste = 1 + _HASTE * np.linspace(0, 1, self._stages)[:, None]
+
+        self._direct = np.flatnonzero((reach[0] > 0) & self._state_rows.any(axis=1))
+        self._direct_rows = self._state_rows[self._direct] * self._per_reach[0, self._direct, None]
+        self._direct_bounds = (self._bounds * self._per_reach)[0, self._direct]
+
+    def start(self, run: int, steps: int, rng: np.random.Generator) -> Callable[[int, Array], Array]:
+        """One run's disturbance, as a function of the step and of the next state before it is disturbed."""
+        center, H = self._bound.center, self._bound.H
+        # Half a sign leaves a generator that matters as it is, and sends one that does not to a random side.
+        idle = rng.integers(0, 2, (steps, H.shape[1])) - 0.5
+        limit, stage, factor = 0, -1, np.inf
+
+        def push(step: int, undisturbed: Array) -> Array:
+            nonlocal limit, stage, factor
+            if stage < 0:
+                limit, stage, factor = self._most_at_risk(undisturbed, rng, steps - step)
+            if stage > 0 and len(self._direct):
+                factors = self._direct_bounds - self._direct_rows @ undisturbed
+                nearest = factors.argmin()
+                if factors[nearest] < max(1.0, factor / (1 + _JITTER)):
+                    limit, stage = int(self._direct[nearest]), 0
+            signs = np.sign(self._signs[stage, limit] + idle[step])
+            stage -= 1
+            return center + H @ signs
+
+        return push
+
+    def _planned(self, undisturbed: Array) -> Array:
+        """Each limit's value from stage 1 on. Without a plan, the next state is all that there is to go by."""
+        try:
+            states, inputs = self._prediction()
+        except DesignError:
+            return self._state_rows @ undisturbed + self._input_rows @ self._u_ref
+        return states[1:-1] @ self._state_rows.T + inputs[1:] @ self._input_rows.T
+
+    def _most_at_risk(self, undisturbed: Array, rng: np.random.Generator, steps_left: int) -> tuple[int, int, float]:
+        planned = self._planned(undisturbed)
+        factors = np.fmax((self._bounds - planned) * self._per_reach, 0.0) + self._out_of_reach
+        ranks = factors * np.where(factors < 1, 1.0, self._haste * (1 + _JITTER * rng.random(factors.shape[1])))
+        stage, limit = divmod(int(ranks[:steps_left].argmin()), factors.shape[1])
+        return limit, stage, float(factors[stage, limit])

@@ -1,0 +1,136 @@
+"""What a simulation adds to the plant: random points of W, its worst vertices, or a recording."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from tubegen._arrays import Array
+from tubegen.errors import SpecError
+from tubegen.problem.sections import Disturbance
+from tubegen.readers.matrix_files import read_matrix
+from tubegen.readers.messages import did_you_mean, listed, quoted
+
+KINDS = ("uniform", "vertex", "worst")
+DisturbanceChoice = str | os.PathLike[str] | ArrayLike
+
+_COUNTERS = ("t", "time", "k", "step", "sample")  # columns of a recording that only count its rows
+_EDGE = 1e-9  # a recorded point this close to W, relative to its width, lies on its edge
+
+
+class Source(Protocol):
+    def start(self, run: int, steps: int, rng: np.random.Generator) -> Callable[[int, Array], Array]:
+        """One run's disturbance, as a function of the step and of the next state before it is disturbed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Random:
+    """Each generator of W is drawn on its own: uniformly, or from its two ends."""
+
+    bound: Disturbance
+    vertices: bool
+
+    def start(self, run: int, steps: int, rng: np.random.Generator) -> Callable[[int, Array], Array]:
+        weights = rng.uniform(-1.0, 1.0, (steps, self.bound.H.shape[1]))
+        if self.vertices:
+            weights = np.copysign(1.0, weights)
+        drawn = self.bound.center + weights @ self.bound.H.T
+        return lambda step, _: drawn[step]
+
+
+@dataclass(frozen=True, eq=False)
+class Recorded:
+    """`values` is (runs, steps, n). A single run is replayed in every run."""
+
+    values: Array
+
+    def start(self, run: int, steps: int, rng: np.random.Generator) -> Callable[[int, Array], Array]:
+        recorded = self.values[run % len(self.values)]
+        return lambda step, _: recorded[step]
+
+
+def read_recording(given: DisturbanceChoice, states: tuple[str, ...]) -> Array:
+    """A file or an array as (runs, steps, n)."""
+    if isinstance(given, str | os.PathLike):
+        origin, values = os.fspath(given), _read_file(os.fspath(given), states)
+    else:
+        origin = "disturbance"
+        try:
+            values = np.asarray(given).astype(float, casting="same_kind")
+        except (TypeError, ValueError):
+            raise SpecError(f"disturbance must be {', '.join(KINDS)}, a file, or an array of numbers") from None
+        if values.ndim == 1:
+            values = values[:, None] if len(states) == 1 else values[None]
+    if values.ndim not in (2, 3) or values.shape[-1] != len(states) or values.size == 0:
+        transposed = values.ndim == 2 and len(values) == len(states)
+        raise SpecError(
+            f"{origin} is {' by '.join(map(str, values.shape)) or 'one number'}, but it needs a row per step and a "
+            f"column for each of the {len(states)} states." + " It looks transposed." * transposed
+        )
+    if not np.isfinite(values).all():
+        *_, row, column = np.argwhere(~np.isfinite(values))[0]
+        raise SpecError(f"{origin}: the disturbance on {states[column]} in row {row + 1} is not a finite number")
+    return values if values.ndim == 3 else values[None]
+
+
+def outside(bound: Disturbance, values: Array) -> NDArray[np.bool_]:
+    """Which of the points, along the last axis, are not in W."""
+    width = np.abs(bound.H).sum(axis=1)
+    slack = _EDGE * (width + np.abs(bound.center))
+    offsets = (values - bound.center).reshape(-1, len(width))
+    beyond = (np.abs(offsets) > width + slack).any(axis=1)
+    if (np.count_nonzero(bound.H, axis=0) > 1).any():
+        moved = width > 0
+        generators, points = bound.H[moved] / width[moved, None], offsets[:, moved] / width[moved]
+        weights = np.clip(points @ np.linalg.pinv(generators).T, -1.0, 1.0)
+        unsettled = ~beyond & (np.abs(weights @ generators.T - points) > _EDGE).any(axis=1)
+        beyond[unsettled] = [_distance(generators, point) > _EDGE for point in points[unsettled]]
+    return beyond.reshape(values.shape[:-1])
+
+
+def _distance(generators: Array, point: Array) -> float:
+    from scipy.optimize import lsq_linear
+
+    weights = lsq_linear(generators, point, bounds=(-1.0, 1.0), method="bvls", tol=1e-14).x
+    return float(np.abs(generators @ np.clip(weights, -1.0, 1.0) - point).max())
+
+
+def _read_file(reference: str, states: tuple[str, ...]) -> Array:
+    if not Path(reference).suffix and not os.path.isfile(reference):
+        hint = did_you_mean(reference, KINDS)
+        raise SpecError(f"disturbance {quoted(reference)} is neither {', '.join(KINDS)} nor a file.{hint}")
+    table = read_matrix(reference, columns=len(states))
+    if table.columns is None:
+        return table.values
+    return _by_name(reference, table.values, table.columns, states)
+
+
+def _by_name(origin: str, values: Array, columns: tuple[str, ...], states: tuple[str, ...]) -> Array:
+    """Columns named after states may come in any order, and the states left out are not disturbed."""
+    found = [_state_called(column, states) for column in columns]
+    for column, index in zip(columns, found, strict=True):
+        if index is not None and column.lower() in _COUNTERS and column != states[index]:
+            raise SpecError(f"{origin}: column {column!r} could be the time or the state {states[index]}. Rename it.")
+    kept = [i for i, column in enumerate(columns) if found[i] is not None or column.lower() not in _COUNTERS]
+    named = [found[i] for i in kept if found[i] is not None]
+    if not named:
+        return values[:, kept]
+    if len(set(named)) < len(kept):
+        odd = next(columns[i] for i in kept if found[i] is None or named.count(found[i]) > 1)
+        raise SpecError(f"{origin}: column {quoted(odd)} is repeated or is no state. The states are {listed(states)}.")
+    placed = np.zeros((len(values), len(states)))
+    placed[:, np.array(named)] = values[:, kept]
+    return placed
+
+
+def _state_called(column: str, states: tuple[str, ...]) -> int | None:
+    for name in (column, column.removeprefix("w_"), column.removeprefix("W_")):
+        matches = [index for index, state in enumerate(states) if state == name]
+        matches = matches or [index for index, state in enumerate(states) if state.lower() == name.lower()]
+        if len(matches) == 1:
+            return matches[0]
+    return None

@@ -1,0 +1,100 @@
+"""A simulation's arguments, checked and completed before anything is compiled."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tubegen._arrays import Array
+from tubegen.errors import SpecError
+from tubegen.problem.problem import Problem
+from tubegen.problem.sections import Disturbance, Reference
+from tubegen.readers.values import read_vector
+from tubegen.runners.scenario import scenario_start
+from tubegen.simulation.disturbances import KINDS, DisturbanceChoice, read_recording
+
+References = Mapping[int, Mapping[str, ArrayLike]]
+
+MAX_BUDGET = 2**32 - 1
+_MAX_NUMBERS = 200_000_000  # 1.6 GB of results
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """What the plant does to a controller. `kind` is one of KINDS, "none", or what a recording is called."""
+
+    problem: Problem
+    runs: int
+    steps: int
+    seed: int
+    x0: Array
+    budget: int | None
+    kind: str
+    recording: Array | None
+    references: dict[int, Reference]
+
+    @property
+    def bound(self) -> Disturbance:
+        n = len(self.x0)
+        return self.problem.disturbance or Disturbance(np.zeros(n), np.zeros((n, 0)))
+
+
+def plan_experiment(
+    problem: Problem,
+    *,
+    runs: int | None = None,
+    steps: int | None = None,
+    seed: int = 0,
+    disturbance: DisturbanceChoice = "uniform",
+    x0: ArrayLike | None = None,
+    budget: int | None = None,
+    references: References | None = None,
+) -> Experiment:
+    plant = problem.plant
+    runs = None if runs is None else _whole("runs", runs, 1)
+    steps = None if steps is None else _whole("steps", steps, 1)
+    if isinstance(disturbance, str) and disturbance.lower() in KINDS:
+        kind, recording = disturbance.lower() if problem.disturbance else "none", None
+        runs, steps = runs or 1, steps or problem.scenario.steps
+    else:
+        kind = Path(disturbance).name if isinstance(disturbance, str | os.PathLike) else "an array"
+        recording = read_recording(disturbance, plant.states)
+        runs, steps = runs or len(recording), steps or recording.shape[1]
+        if steps > recording.shape[1]:
+            raise SpecError(f"steps is {steps}, but the disturbance from {kind} ends after {recording.shape[1]}")
+        if 1 < len(recording) < runs:
+            raise SpecError(f"runs is {runs}, but the disturbance from {kind} holds {len(recording)}")
+    most = _MAX_NUMBERS // (2 * len(plant.states) + len(plant.inputs) + 4)
+    if runs * steps > most:
+        raise SpecError(f"runs times steps is {runs * steps:,}; the results of at most {most:,} fit in one simulation")
+    start = scenario_start(problem) if x0 is None else read_vector(x0, plant.states, "x0")
+    budget = None if budget is None else _whole("budget", budget, 0, MAX_BUDGET)
+    changes = _references({} if references is None else references, problem, steps)
+    return Experiment(problem, runs, steps, _whole("seed", seed, 0), start, budget, kind, recording, changes)
+
+
+def _references(given: References, problem: Problem, steps: int) -> dict[int, Reference]:
+    usage = 'references maps a step to a set-point with "x", "u" or both, as in {50: {"x": [1.0, 0.0]}}'
+    if not isinstance(given, Mapping):
+        raise SpecError(usage)
+    names = {"x": problem.plant.states, "u": problem.plant.inputs}
+    checked = {}
+    for step, parts in given.items():
+        if not isinstance(parts, Mapping) or not parts or not set(parts) <= set(names):
+            raise SpecError(usage)
+        read = {key: read_vector(parts[key], names[key], f"{key} of the set-point at step {step}") for key in parts}
+        checked[_whole("the step of a set-point", step, 0, steps - 1)] = Reference(read.get("x"), read.get("u"))
+    return checked
+
+
+def _whole(key: str, value: Any, least: int, most: int | None = None) -> int:
+    is_whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if not is_whole or value < least or (most is not None and value > most):
+        span = f"of at least {least}" if most is None else f"from {least} to {most}"
+        raise SpecError(f"{key} must be a whole number {span}, not {value!r}")
+    return int(value)

@@ -1,0 +1,139 @@
+"""What a simulation recorded, and whether that agrees with the design's guarantee."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tubegen._arrays import Array
+from tubegen.diagnosis.start import diagnose_start
+from tubegen.model.design import DesignValue
+from tubegen.readers.messages import listed
+from tubegen.readers.size_limits import MAX_ACTIVE_LIMITS
+from tubegen.runners.interface import Status
+from tubegen.simulation.crossings import Crossing, find_crossings, limits_of
+from tubegen.simulation.disturbances import outside
+from tubegen.simulation.experiment import Experiment
+from tubegen.solver.tables import most_active_limits, solver_tables
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """The arrays that the closed loop fills."""
+
+    states: Array
+    inputs: Array
+    disturbances: Array
+    reports: Array  # (runs, steps, 4): status, iterations, seconds, instructions; NaN where a runner gives None
+
+    @classmethod
+    def empty(cls, experiment: Experiment) -> "Trace":
+        runs, steps, (n, m) = experiment.runs, experiment.steps, experiment.problem.plant.B.shape
+        return cls(np.empty((runs, steps + 1, n)), *(np.empty((runs, steps, width)) for width in (m, n, 4)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SimulationResult:
+    """The data of `tubegen.Simulation`, which describes the fields and adds the ways to show them."""
+
+    states: Array
+    inputs: Array
+    disturbances: Array
+    statuses: NDArray[np.int64]
+    iterations: NDArray[np.int64]
+    seconds: Array | None
+    instructions: NDArray[np.int64] | None
+    crossings: tuple[Crossing, ...]
+    guarantee_broken: bool
+    notes: tuple[str, ...]
+    _design: DesignValue
+    _experiment: Experiment
+    _set_points: dict[int, tuple[Array, Array]]
+    _where: str
+    _start_diagnosis: str | None
+
+    @property
+    def _label(self) -> str:
+        return "nominal" if self._design.problem.disturbance is None else "robust"
+
+    @property
+    def _failure(self) -> str | None:
+        if self.guarantee_broken:
+            return "A limit was crossed or the plan was lost, although the guarantee's assumptions held."
+        return self._start_diagnosis
+
+
+def judge(
+    design: DesignValue, experiment: Experiment, trace: Trace, set_points: dict[int, tuple[Array, Array]], where: str
+) -> SimulationResult:
+    statuses, iterations, seconds, instructions = np.moveaxis(trace.reports, 2, 0)
+    planned = statuses <= Status.SAFE
+    crossings, crossed = find_crossings(limits_of(experiment.problem), trace.states, trace.inputs)
+    beyond = np.zeros_like(planned)
+    if experiment.recording is not None:
+        beyond |= outside(experiment.bound, experiment.recording[: experiment.runs, : experiment.steps])
+    promised = _promised(design, planned, beyond, list(set_points))
+
+    diagnosis = None if planned[:, 0].all() or 0 in set_points else _why_no_plan(design, experiment.x0)
+    notes = [*filter(None, [diagnosis]), *_recording_notes(experiment, beyond)]
+    return SimulationResult(
+        trace.states,
+        trace.inputs,
+        trace.disturbances,
+        statuses.astype(np.int64),
+        iterations.astype(np.int64),
+        None if np.isnan(seconds).any() else seconds.copy(),
+        None if np.isnan(instructions).any() else instructions.astype(np.int64),
+        crossings,
+        bool((promised & (~planned | (crossed & ~beyond))).any()),
+        tuple(notes),
+        design,
+        experiment,
+        set_points,
+        where,
+        diagnosis,
+    )
+
+
+def _promised(
+    design: DesignValue, planned: NDArray[np.bool_], beyond: NDArray[np.bool_], changes: list[int]
+) -> NDArray[np.bool_]:
+    """The steps under the guarantee: it starts with a plan, and anew after whatever voids it."""
+    if design.guarantee == "none" or design.problem.disturbance is None:
+        return np.zeros_like(planned)
+    voided = np.zeros_like(planned)
+    voided[:, 1:] = beyond[:, :-1]
+    if not design.problem.controller.tracking:
+        voided[:, changes] = True
+    step = np.arange(planned.shape[1])
+    last_plan = np.maximum.accumulate(np.where(planned, step, -1), axis=1)
+    return last_plan >= np.maximum.accumulate(np.where(voided, step, 0), axis=1)
+
+
+def _recording_notes(experiment: Experiment, beyond: NDArray[np.bool_]) -> list[str]:
+    if experiment.recording is None or experiment.problem.disturbance is None:
+        return []
+    notes, subject = [], f"The disturbance from {experiment.kind}"
+    if beyond.any():
+        notes.append(
+            f"{subject} lies outside W in {beyond.sum()} of {beyond.size} steps, first in "
+            f"row {beyond.any(axis=0).argmax() + 1}. The guarantee does not cover those."
+        )
+    spared = experiment.bound.H.any(axis=1) & ~experiment.recording.any(axis=(0, 1))
+    if spared.any() and experiment.recording.any():
+        names = listed(experiment.problem.plant.states[index] for index in np.flatnonzero(spared))
+        notes.append(f"{subject} leaves {names} undisturbed.")
+    return notes
+
+
+def _why_no_plan(design: DesignValue, x0: Array) -> str:
+    solver = solver_tables(design)
+    remedy = "a larger solver.max_iterations"
+    if solver.capacity == 0:
+        remedy += ' or solver.method = "auto"'
+    elif solver.capacity < (needed := min(most_active_limits(solver.layout), MAX_ACTIVE_LIMITS)):
+        remedy += f" or solver.max_active_limits = {needed}"
+    return diagnose_start(design, x0) or (
+        "The first step found no plan, so nothing is guaranteed until a later one does. Unless the start is outside "
+        f"the domain of attraction, {remedy} finds it."
+    )

@@ -1,0 +1,86 @@
+"""A region around the set-point in which the optimum without limits is known to meet them all."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from tubegen._arrays import Array
+from tubegen.model.design import Scaled
+from tubegen.solver.layout import Layout
+from tubegen.solver.unconstrained import Exact
+
+# The plan is not checked when the shortcut is taken, so the region leaves far more room than rounding can use.
+_ROOM_USED = 0.98
+_LARGEST_ERROR = 2.0
+_FIT_PASSES = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Shortcut:
+    """For e = x - xs with |shape e| <= scale and faces e <= scale, the optimal input is us + gain e.
+
+    The scale is 1 at the design's set-point. At another, it is the least share of any limit's room that is left.
+    """
+
+    gain: Array
+    shape: Array
+    faces: Array
+
+
+def find_shortcut(scaled: Scaled, exact: Exact) -> Shortcut | None:
+    layout, n = exact.layout, scaled.model.n
+    if (layout.lower >= 0).any() or (layout.upper <= 0).any():
+        return None
+    plans = exact.free_plan(np.eye(n), np.zeros((layout.q, n)))
+    entries = plans[: layout.entries]
+    faces = np.vstack([entries / layout.upper[:, None], entries / layout.lower[:, None]]) / _ROOM_USED
+    faces = faces[np.abs(faces).max(axis=1) > 1e-9]
+    faces = np.vstack([faces, np.eye(n) / _LARGEST_ERROR])
+
+    # The limits that disturbances bring closest are tested one by one. An ellipsoid stands in for the others.
+    spread = _typical_spread(scaled)
+    order = np.argsort(-np.round(np.log(np.einsum("ij,jk,ik->i", faces, spread, faces)), 6), kind="stable")
+    count = min(n, len(faces) - n)
+    chosen = [i for i in order if i < len(faces) - n][:count]
+    shape = _inscribed_ellipsoid(np.delete(faces, chosen, axis=0), spread)
+    if layout.ellipsoid is not None:
+        shape = shape * max(1.0, np.linalg.norm(plans[layout.ball] @ np.linalg.inv(shape), 2) / _ball_room(layout))
+    if not np.isfinite(shape).all():
+        return None
+    cutting = np.linalg.norm(faces[chosen] @ np.linalg.inv(shape), axis=1) > 1
+    if layout.ellipsoid is not None and layout.tracking:
+        # The steady state and the ellipsoid share the room, so each gets half.
+        rows = slice(layout.end, layout.ball.start)
+        taken = np.linalg.norm(plans[rows] @ np.linalg.inv(shape), axis=1) / layout.upper[rows]
+        shape = shape * max(1.0, 2 * taken.max(initial=0.0) / _ROOM_USED)
+    return Shortcut(plans[: scaled.model.m], shape, faces[chosen][cutting])
+
+
+def _ball_room(layout: Layout) -> float:
+    """The radius of the terminal ball that the region may use."""
+    if not layout.tracking:
+        return _ROOM_USED * layout.max_radius
+    demand = layout.ball_reach / layout.upper[layout.end : layout.ball.start]
+    return _ROOM_USED / (2 * demand.max(initial=1e-9))
+
+
+def _typical_spread(scaled: Scaled) -> Array:
+    """The covariance of the state under the LQR, for disturbances shaped like W with a little in every direction."""
+    model = scaled.model
+    noise = model.H @ model.H.T + np.outer(model.w_center, model.w_center)
+    noise = noise + np.eye(model.n) * (1e-3 * np.trace(noise) / model.n or 1.0)
+    spread = scipy.linalg.solve_discrete_lyapunov(model.A + model.B @ scaled.lqr_gain, noise)
+    return (spread + spread.T) / 2
+
+
+def _inscribed_ellipsoid(faces: Array, spread: Array) -> Array:
+    """A large ellipsoid within |faces e| <= 1, by Titterington's reweighting, scaled so that it truly fits."""
+    root = np.linalg.cholesky(spread)
+    faces = faces @ root
+    weights = np.full(len(faces), 1 / len(faces))
+    for _ in range(_FIT_PASSES):
+        shape = np.linalg.qr(np.sqrt(weights + 1e-12)[:, None] * faces, mode="r")
+        support = (scipy.linalg.solve_triangular(shape, faces.T, trans="T") ** 2).sum(axis=0)
+        weights *= support / (weights @ support)
+    return np.sqrt(support.max()) * shape @ scipy.linalg.inv(root)

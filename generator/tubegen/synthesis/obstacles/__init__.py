@@ -1,0 +1,1 @@
+"""Why a design can stop, and the checks that come before one."""

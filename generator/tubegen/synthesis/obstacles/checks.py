@@ -1,0 +1,93 @@
+"""What must be true of a problem before anything is designed for it."""
+
+import numpy as np
+
+from tubegen._arrays import Array
+from tubegen.model.prediction import PredictionModel
+from tubegen.numerics import linear, semidefinite
+from tubegen.problem.problem import Problem
+from tubegen.synthesis.obstacles.obstacle import Obstacle
+from tubegen.synthesis.obstacles.wording import mode_text
+
+_MOST_LMI_GENERATORS = 48
+_MOST_VERTEX_GENERATORS = 7
+
+
+def check_combination(problem: Problem) -> None:
+    options, tightening, W = problem.controller, problem.tightening, problem.disturbance
+    reason = None
+    if options.terminal == "equality" and (options.control_horizon or options.horizon) < options.horizon:
+        reason = (
+            "controller.control_horizon does not go with the terminal equality: the terminal gain never reaches the "
+            "set-point exactly, so it would only shorten the horizon."
+        )
+    elif options.terminal == "none" and options.tracking:
+        reason = (
+            'controller.tracking needs a terminal condition to tie the plan to a steady state, and "none" has none.'
+        )
+    elif tightening.method == "lmi" and W is not None:
+        n, generators = W.H.shape
+        if n > semidefinite.LARGEST_PLANT or generators > _MOST_LMI_GENERATORS:
+            reason = (
+                f'The tightening method "lmi" takes at most {semidefinite.LARGEST_PLANT} states and '
+                f"{_MOST_LMI_GENERATORS} generators of W; this problem has {n} and {generators}."
+            )
+        elif tightening.vertices and generators > _MOST_VERTEX_GENERATORS:
+            reason = (
+                f"tightening.vertices needs an LMI for each of W's 2^{generators} vertices, and takes at most "
+                f"{_MOST_VERTEX_GENERATORS} generators."
+            )
+    if reason:
+        raise Obstacle("combination", reason)
+
+
+def check_stabilisable(problem: Problem, model: PredictionModel) -> None:
+    for value, parts in linear.hidden_modes(model.A, model.B):
+        if abs(value) >= linear.MARGINAL:
+            mode = mode_text(problem, value, parts)
+            raise Obstacle(
+                "unstabilisable",
+                f"The plant cannot be stabilised: no input moves {mode}, and it does not decay. "
+                f"Check plant.B, or add an input that acts on {problem.plant.states[int(np.argmax(parts))]}.",
+            )
+
+
+def check_detectable(problem: Problem, A: Array, Q: Array, key: str) -> None:
+    # With a unit diagonal, a weight that is merely small is not taken for a missing one.
+    size = np.sqrt(np.maximum(np.diag(Q), 1e-300))
+    values, vectors = np.linalg.eigh(Q / size / size[:, None])
+    weighed = (size * (np.diag(Q) > 0))[:, None] * vectors[:, values > 1e-12]
+    for value, parts in linear.hidden_modes(A.T, weighed):
+        if abs(value) >= linear.MARGINAL:
+            mode = mode_text(problem, value, parts)
+            raise Obstacle("undetectable", f"{key} puts no weight on {mode}, which does not decay by itself.")
+
+
+def can_rest(model: PredictionModel, steps: int) -> bool:
+    """Whether every state can be brought to zero in so many steps, limits aside."""
+    basis = linear.reachable_subspace(model.A, model.B, steps)
+    if basis.shape[1] == model.n:
+        return True
+    with np.errstate(over="ignore", invalid="ignore"):
+        outside = np.eye(model.n) - basis @ basis.T
+        step = model.A if steps < model.n else outside @ model.A @ outside  # by then the subspace is invariant
+        return bool(np.abs(outside @ np.linalg.matrix_power(step, steps)).max() < 1e-12)
+
+
+def closing_obstacle(problem: Problem, model: PredictionModel, steps: int) -> Obstacle:
+    """Why a state or a disturbance cannot be brought to zero in so many steps."""
+    goal = "meet a terminal equality" if problem.controller.terminal == "equality" else "have a closed response"
+    hidden = linear.hidden_modes(model.A, model.B)
+    if hidden and abs(hidden[0][0]) > 1e-4:
+        return Obstacle(
+            "uncontrollable",
+            f"The plant is stabilisable but cannot {goal}: no input moves {mode_text(problem, *hidden[0])}, "
+            "which decays but never reaches zero.",
+        )
+    key = "control_horizon" if steps == problem.controller.control_horizon else "horizon"
+    which = "no input of a size that can be computed with" if can_rest(model, steps) else "no input"
+    return Obstacle(
+        "short_horizon",
+        f"controller.{key} is too short to {goal}: {which} brings every state to rest within "
+        f"{steps} step{'s' * (steps != 1)}.",
+    )

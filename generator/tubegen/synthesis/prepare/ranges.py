@@ -1,0 +1,165 @@
+"""How far each input and state strays from a centre in operation. Vectors list the inputs first, then the states.
+
+Every step here follows the user's units, so the scaled problem does not depend on them.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import linprog
+
+from tubegen._arrays import Array
+from tubegen.numerics import linear
+from tubegen.problem.problem import Problem
+
+_LOOSE = 50.0  # a limit this many times beyond the natural reach says nothing about the range
+_HEADROOM = 2.0
+
+
+def operating_point(problem: Problem) -> Array:
+    return np.concatenate([problem.plant.u_op, problem.plant.x_op])
+
+
+def box_limits(problem: Problem) -> tuple[Array, Array]:
+    limits = problem.constraints
+    return np.concatenate([limits.u_min, limits.x_min]), np.concatenate([limits.u_max, limits.x_max])
+
+
+def row_limits(problem: Problem) -> tuple[Array, Array]:
+    """Au and Ax as rows over (u, x), and their bounds."""
+    limits = problem.constraints
+    n, m = problem.plant.B.shape
+    rows = np.block([[limits.Au, np.zeros((len(limits.Au), n))], [np.zeros((len(limits.Ax), m)), limits.Ax]])
+    return rows, np.concatenate([limits.bu, limits.bx])
+
+
+def ranges(
+    problem: Problem, centre: Array, visited: list[Array], stride: int = 1, trusting: bool = False
+) -> tuple[Array, NDArray[np.bool_]]:
+    """The scales, and which of them no limit proves. `visited` are points that operation is known to include.
+
+    Excursions last `stride` times as long as `excursion_steps`. `trusting` takes even a very loose limit at its word.
+    """
+    m = problem.plant.B.shape[1]
+    seen = np.max([np.zeros_like(centre), *(np.abs(point - centre) for point in visited)], axis=0)
+    seen[seen < 1e-12 * np.abs(centre)] = 0.0
+    sides = np.abs(np.array(_bounding_box(problem, centre)) - centre)
+    far = sides.max(axis=0)
+    far[far == 0] = np.inf
+    known = np.where(np.isfinite(sides), sides, 0.0).max(axis=0)
+
+    rough = _rough_ranges(problem, far, known, seen, stride)
+    reach = np.maximum(_natural_reach(problem, rough), seen)
+    reach = np.where(reach > 1e-9 * rough, reach, rough)  # nothing excites it, so only a start can move it
+    assumed = far > _LOOSE * reach
+    assumed[:m] = far[:m] > _LOOSE * np.maximum(reach, rough)[:m]
+    if trusting:
+        assumed = np.isinf(far)
+    one_sided = np.where(known <= _LOOSE * reach, known, 0.0)
+    return np.where(assumed, np.maximum(_HEADROOM * reach, one_sided), far), assumed
+
+
+def roams(problem: Problem) -> bool:
+    """Whether a plan may start farther from the set-point than the horizon reaches."""
+    return problem.controller.terminal != "equality" or problem.controller.tracking
+
+
+def excursion_steps(problem: Problem) -> int:
+    return max(len(problem.plant.A), problem.controller.horizon * (4 if roams(problem) else 1))
+
+
+def _bounding_box(problem: Problem, centre: Array) -> tuple[Array, Array]:
+    """The box limits, narrowed by what the rows imply."""
+    lower, upper = box_limits(problem)
+    rows, bounds = row_limits(problem)
+    used = np.flatnonzero(np.abs(rows).sum(axis=0))
+    if not used.size:
+        return lower, upper
+    room = bounds - rows @ centre
+    size = np.where(room != 0, np.abs(room), np.abs(rows).sum(axis=1) + 1e-300)
+    rows = rows[:, used] / size[:, None]
+    unit = 1 / np.abs(rows).max(axis=0)
+    box = np.column_stack([lower[used] - centre[used], upper[used] - centre[used]]) / unit[:, None]
+    for column, index in enumerate(used):
+        for sign, side in ((1.0, lower), (-1.0, upper)):
+            found = linprog(sign * np.eye(len(used))[column], rows * unit, room / size, bounds=box)
+            if found.status == 0:
+                side[index] = centre[index] + unit[column] * found.x[column]
+    return lower, upper
+
+
+def _rough_ranges(problem: Problem, far: Array, known: Array, seen: Array, stride: int) -> Array:
+    """A positive size for everything: its limit, or what the inputs and W could do to it during an excursion."""
+    A, B = problem.plant.A, problem.plant.B
+    n, m = B.shape
+    options = problem.controller
+    growth = max(1.0, linear.spectral_radius(A))
+    W = np.zeros((n, 0)) if problem.disturbance is None else np.c_[problem.disturbance.H, problem.disturbance.center]
+    effect, free, block = np.zeros((n, m + W.shape[1])), np.zeros(n), np.c_[B, W, seen[m:]]
+    step, held = A / growth, 1
+    while held < stride:  # inputs and W are held for a whole stride
+        block[:, :-1] += step @ block[:, :-1]
+        step, held = step @ step, 2 * held
+    for _ in range(excursion_steps(problem)):
+        effect += np.abs(block[:, :-1])
+        free = np.maximum(free, np.abs(block[:, -1]))
+        block = step @ block
+    by_input, drift = effect[:, :m], effect[:, m:].sum(axis=1) + free
+
+    inputs = np.where(np.isfinite(far), far, np.maximum(known, seen))[:m]
+    states = np.where(known[m:] > 0, known[m:], by_input @ inputs + drift)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # An input's size follows from the states that it moves, if it has no limit or an absurd one.
+        useful = 1 / np.where(states[:, None] > 0, by_input / states[:, None], 0.0).max(axis=0)
+        in_one_step = 1 / np.where(known[m:, None] > 0, np.abs(B) / known[m:, None], 0.0).max(axis=0)
+    inputs = np.where(np.isfinite(far[:m]), inputs, np.maximum(inputs, np.where(np.isfinite(useful), useful, 0.0)))
+    inputs = np.where(inputs > _LOOSE**2 * in_one_step, np.maximum(4 * in_one_step, seen[:m]), inputs)
+    inputs = np.where(inputs > 0, inputs, _from_weight(options.R, m))
+
+    moved = by_input @ inputs + drift
+    states = np.where(far[m:] <= _LOOSE**2 * moved, far[m:], moved)
+    # A state that only rounding noise in A and B reaches is not moved at all.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        felt = 1 / np.where(states[:, None] > 0, np.abs(A - np.diag(np.diag(A))) / states[:, None], 0.0).max(axis=0)
+    otherwise = np.where(known[m:] > 0, known[m:], np.where(np.isfinite(felt), felt, _from_weight(options.Q, n)))
+    idle = (moved == 0) | ((moved < 1e-13 * known[m:]) & (known[m:] < 1e9))
+    return np.concatenate([inputs, np.where(idle, otherwise, states)])
+
+
+def _from_weight(weight: Array | None, size: int) -> Array:
+    diagonal = np.ones(size) if weight is None else np.diag(weight)
+    return 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
+
+
+def _natural_reach(problem: Problem, rough: Array) -> Array:
+    """How far each entry gets on an excursion from the centre and back that keeps all within its rough range.
+
+    The excursion is the one of least Bryson cost through a given value of that entry, stretched until it meets a range.
+    """
+    n, m = problem.plant.B.shape
+    A = problem.plant.A * rough[m:] / rough[m:, None]
+    B = problem.plant.B * rough[:m] / rough[m:, None]
+    try:
+        K, P = linear.lqr(A, B, np.eye(n), np.eye(m))
+    except np.linalg.LinAlgError:  # reported later, with names
+        return rough
+    loop, noise = A + B @ K, np.linalg.inv(np.eye(m) + B.T @ P @ B)
+    spread = linear.lyapunov(loop.T, B @ noise @ B.T)
+    law = np.vstack([K, np.eye(n)])
+    at_peak = law @ spread @ law.T
+    at_peak[:m, :m] += noise
+    largest = np.abs(at_peak).max(axis=0)
+    later = loop @ spread @ law.T + np.c_[B @ noise, np.zeros((n, n))]
+    for _ in range(min(4 * problem.controller.horizon + n, 400)):
+        covariance = np.abs(law @ later)  # its transpose is the way out, and itself the way back
+        largest = np.maximum(largest, np.maximum(covariance.max(axis=0), covariance.max(axis=1)))
+        later = loop @ later
+    reach = np.diag(at_peak) / np.maximum(largest, 1e-300)
+
+    if problem.disturbance is not None:
+        pushed = np.c_[problem.disturbance.H, problem.disturbance.center] / rough[m:, None]
+        tube = np.zeros(m + n)
+        for _ in range(problem.controller.horizon):
+            tube += np.abs(law @ pushed).sum(axis=1)
+            pushed = loop @ pushed
+        reach = np.maximum(reach, tube)
+    return rough * reach

@@ -1,0 +1,1 @@
+"""Robust invariant terminal sets."""

@@ -1,0 +1,50 @@
+"""What a terminal set has to satisfy, whatever its shape."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tubegen._arrays import Array
+from tubegen.model import margins
+from tubegen.model.design import Response
+from tubegen.model.prediction import PredictionModel
+from tubegen.model.rounding import Allowance
+
+EXTENT = 4.0  # scales; where no limit bounds a terminal set, this does
+
+
+@dataclass(frozen=True, eq=False)
+class Requirements:
+    """e+ = loop e + centre + generators [-1, 1]^k stays in the set, and law e stays within `room`."""
+
+    model: PredictionModel
+    gain: Array
+    room: Array  # (2, channels), to the limits of stage N
+    centre: Array
+    generators: Array
+    tail: Array  # (2, channels): the room that the smallest invariant set takes
+    tracking: bool
+
+    @property
+    def loop(self) -> Array:
+        return self.model.A + self.model.B @ self.gain
+
+    @property
+    def law(self) -> Array:
+        return self.model.channels(self.gain, np.eye(self.model.n))
+
+
+def requirements(
+    model: PredictionModel, response: Response, allowance: Allowance, gain: Array, tracking: bool
+) -> Requirements:
+    rest = response.states[-1]
+    generators = np.c_[rest @ model.H, rest * allowance.widening, np.diag(allowance.terminal_box)]
+    return Requirements(
+        model,
+        gain,
+        margins.rooms(model) - margins.margins(model, response, allowance)[:, -1],
+        rest @ model.w_center,
+        generators[:, generators.any(axis=0)],
+        margins.tail_margins(model, rest, allowance.widening, allowance.terminal_box, gain),
+        tracking,
+    )

@@ -1,0 +1,1 @@
+"""The response to a disturbance, from which the tube and the tightened limits follow."""

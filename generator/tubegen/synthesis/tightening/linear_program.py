@@ -1,0 +1,159 @@
+"""The response that gives up the least room: a linear program over the directions in which W extends.
+
+In the other directions only rounding acts, and the response there is a given, well-behaved one.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from tubegen._arrays import Array
+from tubegen.model.design import Response
+from tubegen.model.margins import channel_response, rooms, supports
+from tubegen.model.responses import Frame
+from tubegen.model.rounding import Allowance
+from tubegen.numerics import conic, linear
+
+_SUM_WEIGHT = 1e-3  # of the sum of shares, against the largest share
+_SMOOTHING = 1e-5  # of the squared response, which makes the answer unique and keeps unlimited channels calm
+_TAIL_SAMPLES = 24
+_FAR = 1e4  # scales; a limit beyond this is left to the check that follows
+_QUICK = 1.5e7  # units of work, which take about ten seconds
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """The response to each column of `basis` is sought, over its first `stages`. W is basis generators [-1, 1]^k."""
+
+    basis: Array
+    generators: Array
+    stages: int
+    exact: bool  # whether that is W itself, and not a box around it
+
+
+def quick_program(frame: Frame, allowance: Allowance) -> Program:
+    """As much of the linear program as is quick."""
+    model = frame.model
+    basis = _independent_columns(np.c_[model.H, model.w_center])
+    coordinates = np.linalg.pinv(basis)
+    generators = coordinates @ model.H
+    work = max(basis.shape[1] * (model.n + model.m) ** 3, 2e4)
+    boxed = bool(np.all(np.sum(np.abs(generators) > 1e-9 * np.abs(generators).max(axis=0, initial=0.0), axis=0) <= 1))
+    if not boxed and frame.free * work * generators.size / 4 <= _QUICK:
+        return Program(basis, generators[:, generators.any(axis=0)], frame.free, True)
+    # With one generator for each direction, the directions are coupled only through the shares.
+    box = np.abs(generators).sum(axis=1) + np.abs(coordinates) @ (allowance.widening + 1e-9 * np.abs(model.w_center))
+    return Program(basis, np.diag(box), min(frame.free, int(_QUICK / work)), boxed)
+
+
+def solve_response(
+    frame: Frame, allowance: Allowance, base: Response, closed: bool, program: Program
+) -> Response | None:
+    """An open response is charged for its whole tail under the terminal gain."""
+    model, n, m = frame.model, frame.model.n, frame.model.m
+    basis, generators, free = program.basis, program.generators, program.stages
+    r = basis.shape[1]
+    coordinates = np.linalg.pinv(basis)
+    flat = np.eye(n) - basis @ coordinates
+    room = rooms(model)
+    limited = np.flatnonzero(room.min(axis=0) < _FAR)
+    if not r or not limited.size:
+        return base
+
+    # A direction's unknowns are u_0, x_1, u_1, ..., x_free, and x_0 comes first as one more.
+    size = free * (n + m) + n
+    stage = sparse.hstack([sparse.eye(free * (n + m)), sparse.csr_matrix((free * (n + m), n))])
+    following = sparse.hstack([sparse.csr_matrix((free * n, n)), sparse.kron(sparse.eye(free), np.eye(n, n + m, m))])
+    dynamics = sparse.kron(sparse.eye(free), np.c_[model.A, model.B]) @ stage - following
+    first, last = sparse.eye(n, size), sparse.eye(n, size, size - n)
+    one_stage = model.channels(np.eye(m, n + m, n), np.eye(n, n + m))[limited]
+    outputs = sparse.kron(sparse.eye(free), one_stage) @ stage
+    if not closed:
+        outputs = sparse.vstack([outputs, sparse.csr_matrix(_tail_rows(frame, limited)) @ last])
+    totals = sparse.kron(np.ones((1, outputs.shape[0] // len(limited))), sparse.eye(len(limited)))
+
+    # Further unknowns: the magnitude of each output for each generator, their sums, each channel's share, the largest.
+    lengths = np.linalg.norm(generators, axis=0)
+    values = sparse.kron((generators / lengths).T, outputs)
+    spread = sparse.kron(lengths[None, :], totals)
+    centre = sparse.kron((coordinates @ model.w_center)[None, :], totals @ outputs)
+    fixed = supports(model, channel_response(model, base) @ flat, allowance.widening).sum(axis=1)
+    fixed += frame.horizon * allowance.drift + allowance.reserve
+    c, magnitudes = len(limited), sparse.eye(values.shape[0])
+    widths = [r * size, values.shape[0], c, c, 1]
+
+    def block(*parts: object) -> sparse.csr_matrix:
+        height = next(part.shape[0] for part in parts if hasattr(part, "shape"))
+        filled = [*parts, *[None] * (len(widths) - len(parts))]
+        return sparse.hstack(
+            [sparse.csr_matrix((height, w) if part is None else part) for part, w in zip(filled, widths, strict=True)],
+            format="csr",
+        )
+
+    # Shares are in units of the base response's largest, so that a tiny W is solved as accurately as a large one.
+    base_margins = supports(model, channel_response(model, base), allowance.widening).sum(axis=1)
+    unit = float(np.clip((base_margins / room).max(), 1e-9, 1.0))
+    nearer = room.min(axis=0)[limited]
+    per_room = sparse.diags(1 / (unit * nearer))
+    ends = [first, dynamics, last] if closed else [first, dynamics]
+    starts = np.zeros((r, sum(part.shape[0] for part in ends)))
+    starts[:, :n] = basis.T
+    equal = [
+        (block(sparse.kron(sparse.eye(r), sparse.vstack(ends))), starts.ravel()),
+        (block(None, per_room @ spread, -sparse.eye(c)), np.zeros(c)),
+    ]
+    at_most = [(block(sign * values, -magnitudes), np.zeros(values.shape[0])) for sign in (1, -1)]
+    at_most.append((block(None, None, None, sparse.eye(c), -np.ones((c, 1))), np.zeros(c)))
+    for sign, side_room, side_fixed in zip((-1, 1), room[:, limited], fixed[:, limited], strict=True):
+        ratio = sparse.diags(nearer / side_room)
+        rows = block(sign * ratio @ per_room @ centre, None, ratio, -sparse.eye(c))
+        finite = np.flatnonzero(np.isfinite(side_room))
+        at_most.append((rows[finite], -(side_fixed / side_room)[finite] / unit))
+    at_most.append((block(None, None, None, -sparse.eye(c)), np.zeros(c)))
+
+    cost = np.concatenate([np.zeros(sum(widths[:3])), np.full(c, _SUM_WEIGHT), [1.0]])
+    energy = max(1.0, float(np.sum((base.inputs @ basis) ** 2) + np.sum((base.states @ basis) ** 2)))
+    smoothing = np.concatenate([np.full(widths[0], _SMOOTHING / energy), np.zeros(sum(widths[1:]))])
+    point = conic.minimise(100 * cost, quadratic=sparse.diags(100 * smoothing), equal=equal, at_most=at_most)
+    if point is None:
+        return None
+
+    found = np.c_[point[: widths[0]].reshape(r, size), np.zeros((r, m))].reshape(r, free + 1, n + m)
+    found = found.transpose(1, 2, 0) @ coordinates
+    inputs, states = base.inputs[: frame.free] @ flat, base.states[: frame.free + 1] @ flat
+    inputs[:free] += found[:-1, n:]
+    states[: free + 1] += found[:, :n]
+    response = frame.track(inputs, states)
+    return frame.close(response) if closed else response
+
+
+def _independent_columns(columns: Array) -> Array:
+    """The longest columns that are clearly independent, with length 1."""
+    lengths = np.linalg.norm(columns, axis=0)
+    rest, chosen = columns.copy(), []
+    for _ in range(len(columns)):
+        left = np.linalg.norm(rest, axis=0)
+        left[left <= 1e-3 * lengths] = 0.0
+        if not left.any():
+            break
+        chosen.append(int(np.argmax(left >= 0.9371 * left.max())))  # an odd share, so that equal columns give no ties
+        direction = rest[:, chosen[-1]] / left[chosen[-1]]
+        rest -= np.outer(direction, direction @ rest)
+    return columns[:, chosen] / lengths[chosen]
+
+
+def _tail_rows(frame: Frame, limited: NDArray[np.intp]) -> Array:
+    """The channels under the terminal gain, summed over spans of stages that grow as the fast modes die out."""
+    model = frame.model
+    loop = model.A + model.B @ frame.terminal_gain
+    length = int(np.clip(-7 / np.log(max(linear.spectral_radius(loop), 1e-3)) + model.n, 2, 20_000))
+    edges = np.unique(np.round(np.linspace(0, 1, _TAIL_SAMPLES + 1) ** 2 * length).astype(int))
+    rows, spans = model.channels(frame.terminal_gain, np.eye(model.n))[limited], []
+    for span in np.diff(edges):
+        spans.append(np.zeros_like(rows))
+        for _ in range(span):
+            spans[-1] += rows
+            rows = rows @ loop
+    return np.vstack(spans)

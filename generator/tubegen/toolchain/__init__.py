@@ -1,0 +1,1 @@
+"""Cores, boards and compilers, and the linked programs that they make."""

@@ -1,0 +1,102 @@
+"""The scaled model is the spec's plant, and what design.json publishes in the user's units is the scaled design."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tubegen._arrays import Array
+from tubegen.verify.record import Record
+from tubegen.verify.verdict import Refuted
+
+_EPSILON = np.finfo(float).eps
+
+
+def model(record: Record) -> str:
+    stated, scaled, x_scale = record.stated, record.model, record.x_scale[:, None]
+    scale = record.channel_scale[: record.m + record.n]
+    dynamics = np.hstack([stated.B, stated.A]) * scale / x_scale
+    error = np.abs(dynamics - np.hstack([scaled.B, scaled.A])).sum(axis=1)
+    _within_rounding(record, error, "The design's A and B are not the spec's: they differ", at_most=1e-9)
+
+    extent = (np.abs(stated.centre) + np.abs(stated.H).sum(axis=1)) / record.x_scale
+    _require_same("W's centre", scaled.centre, stated.centre / record.x_scale, "the spec", extent)
+    _require_same("W", _generators(scaled.H), _generators(stated.H / x_scale), "the spec", extent[:, None])
+    _require_same("Au or Ax", scaled.outputs, stated.outputs * scale / record.channel_scale[:, None], "the spec")
+    at_origin, size = stated.outputs @ scaled.origin, np.abs(stated.outputs) @ np.abs(scaled.origin)
+    given = np.concatenate([at_origin - stated.lower, stated.upper - at_origin])
+    used = np.concatenate([-scaled.lower, scaled.upper]) * np.tile(record.channel_scale, 2)
+    for side in np.flatnonzero(~_same(used, given, 8 * _EPSILON, np.tile(size, 2))):
+        raise Refuted(f"The design starts from another limit than the spec's {record.limit_name(side)}.")
+    return f"The design's plant, disturbance and {np.isfinite(given).sum()} limits are those of the spec."
+
+
+def steady_state(record: Record) -> str:
+    m, balance = record.m, np.hstack([record.model.B, record.model.A - np.eye(record.n)])
+    step = (record.model.origin - record.stated.origin) / record.channel_scale[: m + record.n]
+    moved = _within_rounding(record, np.abs(balance @ step), "The set-point is no steady state: the plant leaves it")
+
+    # A steady state within the scales has a norm of at most sqrt(n + m), and so have its coordinates in the basis.
+    _require_same("steady_x and steady_u", record.steady.T @ record.steady, np.eye(len(record.steady.T)), "a basis", 1)
+    drift = np.linalg.norm(balance @ record.steady, axis=1) * np.sqrt(len(step))
+    _within_rounding(record, drift, "The other set-points are no steady states: the plant leaves them")
+    return f"The plant rests at the set-point, to {moved:.1g} of the states' ranges."
+
+
+def published(record: Record) -> str:
+    m, values = record.m, record.published
+    to_user = record.u_scale[:, None] / record.x_scale
+    if ("K" in values) != (record.gain is not None):
+        raise Refuted("K disagrees with the design on whether there is a tightening gain.")
+    expected = {
+        "u_ref": record.model.origin[:m],
+        "x_ref": record.model.origin[m:],
+        "K_t": record.terminal_gain * to_user,
+        "P": record.terminal_cost / np.outer(record.x_scale, record.x_scale),
+    } | ({} if record.gain is None else {"K": record.gain * to_user})
+    for key, value in expected.items():
+        _require_same(key, values[key], value, "the scaled design")
+    return f"{', '.join(expected)} are the design's, in the user's units."
+
+
+def published_limits(record: Record) -> str:
+    boxes = record.m + record.n
+    origin, scale = record.model.origin, record.channel_scale[:boxes]
+    for suffix, sign, tightened, plain in (
+        ("min", -1, record.lower, record.stated.lower),
+        ("max", 1, record.upper, record.stated.upper),
+    ):
+        listed = np.hstack([record.published[f"u_{suffix}"], record.published[f"x_{suffix}"]])
+        used = origin + scale * tightened[:-1, :boxes]
+        size = np.abs(origin) + np.abs(np.nan_to_num(plain[:boxes], posinf=0, neginf=0))
+        for stage, channel in np.argwhere(~_same(listed, used, 16 * _EPSILON, size)):
+            key, found, wanted = (
+                f"{'ux'[int(channel >= record.m)]}_{suffix}",
+                listed[stage, channel],
+                used[stage, channel],
+            )
+            raise Refuted(
+                f"{key} gives {record.channel_names[channel]} at stage {stage} a "
+                f"{'smaller' if sign * found > sign * wanted else 'larger'} margin than the design has: "
+                f"the limit is listed as {float(found)!r} and is {float(wanted)!r}."
+            )
+    return "x_min, x_max, u_min and u_max are the tightened limits, in the user's units."
+
+
+def _within_rounding(record: Record, error: Array, complaint: str, at_most: float = np.inf) -> float:
+    for state in np.flatnonzero(~(error <= np.minimum(record.negligible, at_most))):
+        amount = error[state] * record.x_scale[state]
+        raise Refuted(f"{complaint} by {amount:.3g} in {record.state_names[state]} per step.")
+    return float(error.max())
+
+
+def _generators(H: Array) -> Array:
+    return H[:, np.any(H != 0, axis=0)]
+
+
+def _same(found: Array, expected: Array, share: float, size: Array | float) -> NDArray[np.bool_]:
+    close = np.abs(found - expected) <= share * (np.abs(expected) + size)
+    return np.where(np.isfinite(expected), close, found == expected)
+
+
+def _require_same(what: str, found: Array, expected: Array, source: str, size: Array | float = 0.0) -> None:
+    if found.shape != expected.shape or not _same(found, expected, 1e-12, size).all():
+        raise Refuted(f"{what} does not agree with {source}.")

@@ -1,0 +1,171 @@
+"""The numbers in `<name>_tables.h` that the guarantee rests on are the design's."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tubegen._arrays import Array
+from tubegen.verify.record import Record
+from tubegen.verify.sources import Sources
+from tubegen.verify.verdict import Refuted
+
+_TABLE = re.compile(r"\bconst real (\w+) \[ [^\]]*\] (?:\w+ )?= \{ ([^}]*)\}")
+_CONSTANT = re.compile(r"# define (\w+) ([^\n]*)")
+
+
+class Tables:
+    """The tables and constants of the C, as the compiler reads them."""
+
+    def __init__(self, record: Record, sources: Sources) -> None:
+        code = sources.code("_tables.h")
+        self._file, self._precision = sources.path("_tables.h"), record.precision
+        self._texts = dict(_CONSTANT.findall(code) + _TABLE.findall(code))
+
+    def has(self, name: str) -> bool:
+        return name in self._texts
+
+    def refute(self, name: str, complaint: str) -> Refuted:
+        return Refuted(f"In {self._file}, {name} {complaint}.")
+
+    def values(self, name: str, size: int | None = None) -> Array:
+        """UNLIMITED is read as infinity."""
+        if name not in self._texts:
+            raise self.refute(name, "is missing")
+        literals = re.sub(r"[ ()]", "", self._texts[name]).rstrip(",").split(",")
+        try:
+            values = np.array([float(text.replace("UNLIMITED", "1e999").rstrip("fFuU")) for text in literals])
+        except ValueError:
+            raise self.refute(name, "holds something other than numbers") from None
+        if size not in (None, len(values)):
+            raise self.refute(name, f"has {len(values)} numbers where the design has {size}")
+        return values.astype(self._precision).astype(float)
+
+    def close(self, found: Array, expected: Array | float, size: Array | float = 0.0) -> NDArray[np.bool_]:
+        """Equal but for the rounding of `expected`, and of terms as large as `size`."""
+        kind = np.finfo(self._precision)
+        return np.abs(found - expected) <= max(float(kind.eps), 1e-14) * (np.abs(expected) + size) + float(kind.tiny)
+
+    def require(self, name: str, expected: Array | float, size: Array | float = 0.0) -> None:
+        wanted = np.asarray(expected, float)
+        found = self.values(name, wanted.size).reshape(wanted.shape)
+        for index in np.flatnonzero(~self.close(found, wanted, size)):
+            place = f"{name}[{index}]" if wanted.ndim else name
+            raise self.refute(place, f"is {found.flat[index]:.9g}, but the design has {wanted.flat[index]:.9g}")
+
+
+def tables(record: Record, sources: Sources) -> str:
+    code, model, m = Tables(record, sources), record.model, record.m
+    rows, on_input = model.outputs[m + record.n :], record.on_input[m + record.n :]
+    plant = np.hstack([model.A, model.B])
+    always: dict[str, Array | float] = {
+        "NX": record.n,
+        "NU": m,
+        "HORIZON": record.horizon,
+        "LIMIT_TOLERANCE": record.tolerance,
+        "input_origin": model.origin[:m],
+        "state_origin": model.origin[m:],
+        "input_scale": record.u_scale,
+        "state_inverse_scale": 1 / record.x_scale,
+    }
+    where_used: dict[str, Array | float] = {
+        "FREE_STAGES": min(record.control_horizon, record.horizon),
+        "state_scale": record.x_scale,
+        "input_inverse_scale": 1 / record.u_scale,
+        "plant_terms": plant[plant != 0],
+        "adjoint_terms": plant.T[plant.T != 0],
+        "plant_a": model.A,
+        "plant_b": model.B,
+        "plant_a_transposed": model.A.T,
+        "plant_b_transposed": model.B.T,
+        "input_rows": rows[on_input, :m],
+        "state_rows": rows[~on_input, m:],
+        "input_rows_transposed": rows[on_input, :m].T,
+        "state_rows_transposed": rows[~on_input, m:].T,
+        "steady_inputs": record.steady[:m],
+        "steady_states": record.steady[m:],
+        "terminal_gain": record.terminal_gain,
+        "end_tolerance": record.terminal_tolerance,
+    }
+    for name, expected in (always | where_used).items():
+        if name in always or code.has(name) or (name in ("plant_a", "plant_b") and not code.has("plant_terms")):
+            code.require(name, expected)
+    if record.closed or record.terminal != "equality":  # otherwise the C closes the response in its own way
+        gain, states = code.values("lqr_gain", m * record.n).reshape(m, -1), record.state_response[:-1]
+        size = np.abs(gain) @ np.abs(states) + np.abs(record.input_response)
+        code.require("response_offsets", record.input_response - gain @ states, size)
+    _clamps(record, code)
+    _stage_limits(record, code)
+    _end_rows(record, code)
+    return "The plant, units, response, limits and terminal condition in the C's tables are the design's."
+
+
+def _clamps(record: Record, code: Tables) -> None:
+    for name, sign, limits in (("input_least", -1, record.stated.lower), ("input_most", 1, record.stated.upper)):
+        found, limit = code.values(name, record.m), limits[: record.m]
+        for index in np.flatnonzero(~_just_within(code, sign * found, sign * limit, 0.0)):
+            raise code.refute(f"{name}[{index}]", f"is {found[index]:.9g}, but the spec has {limit[index]:.9g}")
+
+
+def _stage_limits(record: Record, code: Tables) -> None:
+    """Stage k of the C holds the channels of u[k] and x[k + 1]."""
+    N, channels = record.horizon, len(record.on_input)
+    for name, sign, limits in (("entry_lower", -1, record.lower), ("entry_upper", 1, record.upper)):
+        expected = sign * np.where(record.on_input, limits[:-1], limits[1:])
+        found = sign * code.values(name)[: N * channels]
+        if found.size != expected.size:
+            raise code.refute(name, "is too short")
+        found = found.reshape(N, channels)
+        expected[0, record.on_input] -= record.reserve[record.on_input]  # an input row is not clamped on its way out
+        agrees = _just_within(code, found, expected, record.tolerance)
+        if record.terminal != "none":  # the terminal condition implies the limits of the last state
+            agrees[-1] |= ~record.on_input & (found[-1] == np.inf)
+        for stage, channel in np.argwhere(~agrees):
+            side = channel + channels * (sign > 0)
+            difference = record.in_user_units(side, found[stage, channel] - expected[stage, channel])
+            raise code.refute(
+                f"{name}[{stage * channels + channel}]",
+                f"gives {record.limit_name(side)} at stage {stage + (not record.on_input[channel])} a margin that is "
+                f"{abs(difference):.3g} {'smaller' if difference > 0 else 'larger'} than the design's",
+            )
+
+
+def _end_rows(record: Record, code: Tables) -> None:
+    """Each row of the terminal condition must be among the C's, on (terminal error, steady state)."""
+    n, q = record.n, record.steady.shape[1] * record.tracking
+    rows, bounds, reach = np.zeros((0, n + q)), np.zeros(0), np.zeros(0)
+    if record.terminal == "polytope":
+        rows, bounds = np.hstack([record.error_rows, record.steady_rows[:, :q]]), record.bounds - record.tolerance
+    elif record.tracking:
+        steady, room = record.model.outputs @ record.steady, record.sides(record.horizon)
+        binds = np.isfinite(room) & np.tile(np.abs(steady).max(axis=1, initial=0.0) > 1e-12, 2)
+        if record.terminal == "ellipsoid":
+            binds = np.isfinite(room)
+            reach = np.tile(record.reach, 2)[binds]
+            room = room - np.tile(record.reach, 2) * record.min_radius - record.tolerance
+            code.require("MIN_RADIUS", record.min_radius)
+        rows, bounds = np.hstack([np.zeros((binds.sum(), n)), np.vstack([-steady, steady])[binds]]), room[binds]
+    ball = np.hstack([record.shape, np.zeros((n, q))]) if record.terminal == "ellipsoid" else rows[:0]
+    count = len(rows) + len(ball)
+    if not count:
+        return
+
+    found = code.values("end_rows", count * (n + q)).reshape(count, n + q)
+    found_bounds = code.values("entry_upper", record.horizon * len(record.on_input) + count)[-count:][: len(rows)]
+    found_reach = code.values("ball_reach", len(reach)) if len(reach) else reach
+    for index, (row, bound) in enumerate(zip(rows, bounds, strict=True)):
+        same = code.close(found[: len(rows)], row, np.abs(row).max()).all(axis=1)
+        if len(reach):
+            same &= code.close(found_reach, reach[index])
+        if not np.any(same & _just_within(code, found_bounds, bound, 2 * record.tolerance)):
+            raise code.refute("end_rows with entry_upper", f"lacks row {index + 1} of the design's terminal condition")
+    if not code.close(found[len(rows) :], ball).all():
+        raise code.refute("end_rows", "does not end with the design's ellipsoid")
+    if len(ball) and not record.tracking and not 1 - 2 * record.tolerance <= code.values("MAX_RADIUS", 1)[0] <= 1:
+        raise code.refute("MAX_RADIUS", "is not the design's")
+
+
+def _just_within(code: Tables, found: Array, limit: Array | float, slack: float) -> NDArray[np.bool_]:
+    """An upper limit may be rounded down, never up. One beyond 1e18 is as good as none."""
+    inward = (found >= limit - slack) | code.close(found, limit - slack)
+    return np.where(limit >= 1e18, found >= 1e18, (found <= limit + 4e-16 * np.abs(limit)) & inward)

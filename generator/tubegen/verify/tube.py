@@ -1,0 +1,109 @@
+"""The response to a disturbance, the margins that make room for it, and the allowance for rounding.
+
+After a disturbance w, stage i of the next plan is stage i + 1 of this one plus the response at i times w. That plan
+obeys the dynamics if the response does, and the limits if each stage's exceed the next one's by the response's reach.
+"""
+
+import numpy as np
+
+from tubegen._arrays import Array
+from tubegen.verify.record import Record
+from tubegen.verify.verdict import Refuted
+
+ROUNDOFF = {"float32": 2.0**-24, "float64": 2.0**-53}
+
+
+def response(record: Record) -> str:
+    A, B, N = record.model.A, record.model.B, record.horizon
+    states, inputs = record.state_response, record.input_response
+    if not np.array_equal(states[0], np.eye(record.n)):
+        raise Refuted("The response does not start with the disturbance itself.")
+    defects = _extent(record, states[1:] - A @ states[:-1] - B @ inputs)
+    if not np.all(defects.sum(axis=0) <= record.negligible):
+        stage, state = divmod(int(np.argmax(defects)), record.n)
+        amount = defects[stage, state] * record.x_scale[state]
+        raise Refuted(
+            f"The response breaks the dynamics from stage {stage} to {stage + 1}, "
+            f"by {amount:.3g} in {record.state_names[state]}."
+        )
+    for stage in range(min(record.control_horizon, N - 1), N):
+        departure = inputs[stage] - record.terminal_gain @ states[stage]
+        if not np.all(np.abs(B) @ _extent(record, departure) <= record.negligible):
+            raise Refuted(f"The response must follow the terminal gain at stage {stage}, and does not.")
+    return f"The response obeys the dynamics over {N} stages, to {defects.max():.1g} of the states' ranges."
+
+
+def closure(record: Record) -> str:
+    """L(N) is what is left of a disturbance when it reaches the end of the plan."""
+    last = record.state_response[-2]
+    size = float((np.abs(last @ record.model.centre) + np.abs(last @ record.model.H).sum(axis=1)).max())
+    if np.all(_extent(record, last) <= record.negligible / 10):
+        return f"L(N) is zero: a disturbance is gone after {record.horizon - 1} stages."
+    if record.closed or (record.terminal == "equality" and record.guarantee == "exact"):
+        raise Refuted(f"The response must be closed, but L(N) is {size:.3g} of the states' ranges.")
+    if not size <= record.residual * (1 + 1e-9):
+        raise Refuted(f"L(N) is {size:.3g} of the states' ranges, but the residual is given as {record.residual:.3g}.")
+    return f"L(N) is {size:.3g} of the states' ranges, as stated."
+
+
+def margins(record: Record) -> str:
+    moves = record.model.outputs @ np.concatenate([record.input_response, record.state_response[:-1]], axis=1)
+    needed = record.support(np.concatenate([-moves, moves], axis=1)) + np.tile(record.drift, 2)
+    needed[0] += np.tile(record.reserve, 2)
+    needed = np.vstack([np.zeros_like(needed[:1]), needed])
+
+    plain = np.concatenate([-record.model.lower, record.model.upper])
+    limits = np.vstack([plain, record.sides(slice(None))])
+    bounded = np.isfinite(limits[:-1])
+    shortfall = np.where(bounded, needed + (limits[1:] - np.where(bounded, limits[:-1], 0.0)), 0.0)
+    noise = 8 * np.finfo(float).eps * (np.abs(plain) + np.abs(needed).sum(axis=0) + np.tile(_spread(record, moves), 2))
+    for stage, side in np.argwhere(~(shortfall <= np.nan_to_num(noise, posinf=0))):
+        amount = record.in_user_units(side, shortfall[stage, side])
+        raise Refuted(f"The margin of {record.limit_name(side)} at stage {stage} is too small by {amount:.3g}.")
+    count = int(np.isfinite(plain).sum())
+    return f"All {count * record.horizon} margins ({count} limits, {record.horizon} stages) cover the response."
+
+
+def rounding(record: Record) -> str:
+    """Lower bounds that any sound allowance meets. They do not derive the C's rounding errors again."""
+    n, m, unit = record.n, record.m, ROUNDOFF[record.precision]
+    terms = {
+        key: getattr(record, key) for key in ("widening", "drift", "reserve", "terminal_tolerance", "terminal_box")
+    }
+    for key, value in (terms | {"tolerance": record.tolerance}).items():
+        if np.any(value < 0):
+            raise Refuted(f"The allowance's {key} is negative.")
+    if record.guarantee != "exact":
+        return "The design makes no exact claim, so it need set nothing aside."
+
+    scale = record.channel_scale[: m + n]
+    proven = np.maximum(-record.model.lower, record.model.upper)[: m + n]
+    in_a_row = np.any(record.model.outputs[m + n :] != 0, axis=0)
+    for index in np.flatnonzero(~record.range_assumed & ~in_a_row & ~(proven <= 1 + 1e-9)):
+        raise Refuted(f"No limit keeps {record.channel_names[index]} within the range that rounding is sized for.")
+
+    # A value is stored in the user's units, and a step sums products of values as large as their scale.
+    stored = unit * (np.abs(record.model.origin) / scale + 1)
+    gain = np.abs(np.hstack([record.model.B, record.model.A]))
+    clamped = np.abs(record.model.B).sum(axis=1) * record.tolerance
+    missed = record.terminal_tolerance if record.terminal == "equality" else 0.0
+    least = {
+        "widening": stored[m:] + gain @ (stored + unit) + clamped + missed,
+        "drift": unit,
+        "reserve": np.where(np.arange(len(record.reserve)) < m, 0.0, record.tolerance),
+        "terminal_box": 0.0 if record.terminal == "equality" else record.tolerance,
+    }
+    for key, floor in least.items():
+        if not np.all(terms[key] >= floor):
+            raise Refuted(f"The allowance's {key} is too small for {record.precision} and the solver's tolerance.")
+    return f"W is widened by up to {record.widening.max():.2g} of the states' ranges, for {record.precision}."
+
+
+def _extent(record: Record, rows: Array) -> Array:
+    """The largest size of `rows w` on the widened W."""
+    return np.maximum(record.support(rows), record.support(-rows))
+
+
+def _spread(record: Record, moves: Array) -> Array:
+    """The size of the terms that a support is summed from, which sets its own rounding error."""
+    return (np.abs(moves) @ (np.abs(record.model.centre) + np.abs(record.model.H).sum(axis=1))).max(axis=0)

@@ -1,0 +1,1 @@
+"""The flow of control in the linked machine code."""

@@ -1,0 +1,1 @@
+"""The loops of the generated C, and how often each can repeat."""
