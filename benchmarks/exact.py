@@ -10,6 +10,7 @@ from tubegen._arrays import Array
 from tubegen.errors import DesignError
 from tubegen.model.online_problem import online_problem
 from tubegen.model.storage import to_document
+from tubegen.problem.plant import next_state
 
 BAR = 1e-3  # on the applied input's error, as a share of half its range
 _DEPTHS = (0.6, 0.95)  # the share of its distance from the set-point that a seeded start keeps
@@ -42,7 +43,7 @@ def exact_run(design: Design, x0: Array, disturbance: Array) -> Run:
             raise DesignError(f"No plan exists at step {step}. Check scenario.x0, and that the disturbance is in W.")
         states.append(x)
         inputs.append(u)
-        x = plant.x_op + plant.A @ (x - plant.x_op) + plant.B @ (u - plant.u_op) + w
+        x = next_state(plant, x, u) + w
     half_range = (limits.u_max - limits.u_min) / 2
     half_range = np.where(np.isfinite(half_range), half_range, design._scaled.model.u_scale)
     return Run(np.array(states), np.array(inputs), half_range)

@@ -112,6 +112,6 @@ def test_the_adversary_finds_margins_that_are_too_small_on_an_input():
     design = designed({**CART, "constraints": constraints, "scenario": {"x0": [1.3, 0.0], "steps": 30}})
     assert not tubegen.simulate(design, disturbance="worst", budget=0).guarantee_broken
     scaled = design._scaled
-    thinner = replace(design, _scaled=replace(scaled, lower=0.9 * scaled.lower + 0.1 * scaled.model.lower))
+    thinner = replace(design, _scaled=replace(scaled, lower=0.9 * scaled.lower + 0.1 * scaled.model.signals.lower))
     assert not tubegen.simulate(thinner, budget=0).guarantee_broken
     assert tubegen.simulate(thinner, disturbance="worst", budget=0).guarantee_broken

@@ -104,5 +104,5 @@ def with_fault(design, fault):
         stages = np.arange(len(tightened)) + {"late": -1, "early": 1}[fault]
         return tightened[np.clip(stages, 0, len(tightened) - 1)]
 
-    lower, upper = spoiled(scaled.lower, scaled.model.lower), spoiled(scaled.upper, scaled.model.upper)
+    lower, upper = spoiled(scaled.lower, scaled.model.signals.lower), spoiled(scaled.upper, scaled.model.signals.upper)
     return replace(design, _scaled=replace(scaled, lower=lower, upper=upper))

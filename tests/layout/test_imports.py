@@ -74,3 +74,17 @@ def test_no_folder_is_crowded():
     tops = ("generator", "tests", "benchmarks", "examples")
     folders = {path.parent for top in tops for path in (ROOT / top).rglob("*.py")}
     assert [folder for folder in folders if len(list(folder.glob("*.py"))) > MOST_FILES] == []
+
+
+def test_only_the_formulation_reads_the_users_plant():
+    """Design and solver see the prediction model, so that states can be added to it in one place."""
+    layers = ("numerics", "model", "synthesis", "solver", "attraction")
+    readers = {
+        path.relative_to(PACKAGE).as_posix()
+        for path in IMPORTS
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if path.relative_to(PACKAGE).parts[0] in layers
+        and isinstance(node, ast.Attribute)
+        and node.attr in ("plant", "reference", "scenario")
+    }
+    assert readers == {"model/formulation.py", "model/signals.py"}

@@ -43,11 +43,11 @@ def test_a_plan_that_ends_on_the_ellipsoid(tracking):
         rig.checked_run(rig.fresh(), x0, steps=2)
         plan = rig.oracle.plan(rig.measured(x0))
         radius = np.linalg.norm(ellipsoid.shape @ ((plan.x[-1] - plan.x_steady) / model.x_scale))
-        steady = model.channels(
+        steady = model.signals.values(
             (plan.u_steady - model.u_ref) / model.u_scale, (plan.x_steady - model.x_ref) / model.x_scale
         )
         room = np.minimum(scaled.upper[-1] - steady, steady - scaled.lower[-1])
-        pressed += (room - ellipsoid.reach * radius).min() < 1e-4
+        pressed += (room - ellipsoid.support * radius).min() < 1e-4
     assert pressed >= 3
 
 

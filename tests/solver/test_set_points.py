@@ -75,7 +75,7 @@ def test_without_tracking_only_admissible_steady_states_are_accepted_and_those_a
     scaled, model = rig.design._scaled, rig.model
     for _ in range(40):
         controller, theta = rig.fresh(), rng.normal(size=rig.tables.layout.q) * rng.choice([0.1, 0.4, 1e30])
-        channels = model.channels(model.steady_u @ theta, model.steady_x @ theta)
+        channels = model.signals.values(model.steady_u @ theta, model.steady_x @ theta)
         admissible = ((scaled.lower[-1] <= channels) & (channels <= scaled.upper[-1])).all()
         verdicts.add(admissible)
         x_ref, u_ref = steady_state(rig.design, theta)

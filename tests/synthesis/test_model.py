@@ -41,7 +41,9 @@ def test_either_half_of_a_setpoint_gives_the_other(reference):
     design = designed(chisci(reference=reference, scenario=None))
     np.testing.assert_allclose(np.r_[design.x_ref, design.u_ref], [0.7, -0.1, 0.03])
     assert design._findings.notes == ()
-    np.testing.assert_allclose(np.concatenate(steady_state_for(design, u=np.array([0.06]))), [1.4, -0.2, 0.06])
+    np.testing.assert_allclose(
+        np.concatenate(steady_state_for(design._scaled.model, u=np.array([0.06]))), [1.4, -0.2, 0.06]
+    )
 
 
 def test_what_a_setpoint_leaves_open_stays_at_the_operating_point():

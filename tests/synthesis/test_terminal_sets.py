@@ -39,7 +39,9 @@ def test_polytope_is_invariant_admissible_and_irredundant(seed):
     rows = np.c_[polytope.error_rows, polytope.steady_rows[:, :q]]
     corners = vertices(rows, polytope.bounds).T
     errors, theta = corners[: model.n], corners[model.n :]
-    channels = model.channels(gain @ errors + model.steady_u[:, :q] @ theta, errors + model.steady_x[:, :q] @ theta)
+    channels = model.signals.values(
+        gain @ errors + model.steady_u[:, :q] @ theta, errors + model.steady_x[:, :q] @ theta
+    )
     assert np.all(channels.max(axis=1) <= scaled.upper[-1] + 1e-9)
     assert np.all(channels.min(axis=1) >= scaled.lower[-1] - 1e-9)
     following = rows @ np.vstack([(model.A + model.B @ gain) @ errors, theta])
@@ -55,7 +57,7 @@ def test_polytope_is_maximal():
     for pair in ConvexHull(corners).simplices:
         state, crossed = 1.002 * corners[pair].mean(axis=0), False
         for _ in range(50):
-            channels = model.channels(gain @ state, state)
+            channels = model.signals.values(gain @ state, state)
             crossed |= np.any(channels > scaled.upper[-1]) or np.any(channels < scaled.lower[-1])
             state = (model.A + model.B @ gain) @ state
         assert crossed
@@ -72,8 +74,8 @@ def check_ellipsoid(design):
     scaled = design._scaled
     model, ellipsoid, gain = scaled.model, scaled.terminal_set, scaled.terminal_gain
     axes, loop = np.linalg.inv(ellipsoid.shape), model.A + model.B @ gain
-    reach = np.linalg.norm(model.channels(gain @ axes, axes), axis=1)
-    np.testing.assert_allclose(ellipsoid.reach, reach, rtol=1e-8)
+    reach = np.linalg.norm(model.signals.values(gain @ axes, axes), axis=1)
+    np.testing.assert_allclose(ellipsoid.support, reach, rtol=1e-8)
     assert (reach / np.minimum(scaled.upper[-1], -scaled.lower[-1])).max() == pytest.approx(1)
     normals = np.random.default_rng(0).normal(size=(4000, model.n))
     normals = np.vstack([normals, np.linalg.svd(ellipsoid.shape @ loop @ axes)[0].T])
@@ -101,7 +103,7 @@ def test_reactor_ellipsoid():
 def test_ellipsoid_is_nearly_the_largest_for_its_gain():
     scaled = designed(cart(constraints={"x_min": [-1, -0.3], "x_max": 2}, controller={"terminal": "ellipsoid"}))._scaled
     model, gain = scaled.model, scaled.terminal_gain
-    loop, law = model.A + model.B @ gain, model.channels(gain, np.eye(2))
+    loop, law = model.A + model.B @ gain, model.signals.under(gain)
     S = cp.Variable((2, 2), symmetric=True)
     within = cp.diag(law @ S @ law.T) <= np.minimum(scaled.upper[-1], -scaled.lower[-1]) ** 2
     cp.Problem(cp.Maximize(cp.log_det(S)), [S - loop @ S @ loop.T >> 0, within]).solve(solver=cp.CLARABEL)

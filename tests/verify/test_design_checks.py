@@ -55,12 +55,12 @@ def test_every_single_margin_is_checked(document_of, kind):
     for key, outward, relation in (("upper", 1e-12, "<="), ("lower", -1e-12, ">=")):
         limits = document["scaled"][key]
         record = Record(Table(document, "test"))
-        for stage, channel in np.argwhere(np.isfinite(getattr(record, key))):
+        for stage, signal in np.argwhere(np.isfinite(getattr(record, key))):
             tampered = Record(Table(document, "test"))
-            getattr(tampered, key)[stage, channel] = limits[stage][channel] + outward
+            getattr(tampered, key)[stage, signal] = limits[stage][signal] + outward
             with pytest.raises(Refuted, match=f"at stage {stage} is too small") as refusal:
                 margins(tampered)
-            assert f"{record.channel_names[channel]} {relation}" in str(refusal.value)
+            assert f"{record.signal_names[signal]} {relation}" in str(refusal.value)
 
 
 @pytest.mark.parametrize(
@@ -139,7 +139,7 @@ def plus(amount):
         ("polytope", "scaled.terminal_set.bounds.0", -1.0, "terminal condition", "does not hold the set-point"),
         ("tracking polytope", "scaled.terminal_set.steady_rows", times(0.9), "terminal condition", "beyond"),
         ("ellipsoid", "scaled.terminal_set.shape", times(0.9999), "terminal condition", "can reach beyond"),
-        ("ellipsoid", "scaled.terminal_set.reach", times(1.01), "terminal condition", "can reach beyond"),
+        ("ellipsoid", "scaled.terminal_set.support", times(1.01), "terminal condition", "can reach beyond"),
         ("ellipsoid", "scaled.terminal_set.shape", times(1000), "terminal condition", "not shown to be invariant"),
         ("ellipsoid", "scaled.terminal_set.shape.0", times(0), "terminal condition", "unbounded"),
         ("tracking ellipsoid", "scaled.terminal_set.min_radius", times(0.1), "terminal condition", "invariant"),

@@ -62,13 +62,12 @@ class Plans:
 def whole_plans(design: DesignValue) -> Plans:
     """Their shadow is the domain of attraction."""
     online, model = online_problem(design), design._scaled.model
-    state_channels = model.channels(np.zeros((model.m, model.n)), np.eye(model.n))
-    on_state = state_channels.any(axis=1)
+    on_state = ~model.signals.on_input
     return _plans(
         sparse.hstack([-online.initial, online.equality]),
-        sparse.block_diag([state_channels[on_state], online.inequality]),
-        np.concatenate([model.lower[on_state], online.lower]),
-        np.concatenate([model.upper[on_state], online.upper]),
+        sparse.block_diag([model.signals.rows[on_state, model.m :], online.inequality]),
+        np.concatenate([model.signals.lower[on_state], online.lower]),
+        np.concatenate([model.signals.upper[on_state], online.upper]),
         None if online.cone is None else sparse.hstack([np.zeros((model.n + 1, model.n)), online.cone]),
         online.cone_radius,
     )

@@ -77,7 +77,7 @@ class DomainOfAttraction(StateSet):
 
 def state_pair(design: DesignValue, states: StatePair) -> list[int]:
     """The indices of two different states."""
-    names = design.problem.plant.states
+    names = design._scaled.model.signals.names("state")
     if len(names) < 2:
         raise SpecError("A slice needs two states, and this plant has one. Use contains(x).")
     given = list(states) if isinstance(states, list | tuple | np.ndarray) else []
@@ -95,7 +95,8 @@ def state_pair(design: DesignValue, states: StatePair) -> list[int]:
 
 
 def scaled_state(design: DesignValue, x: ArrayLike, key: str) -> Array:
-    state, model = read_vector(x, design.problem.plant.states, key), design._scaled.model
+    model = design._scaled.model
+    state = read_vector(x, model.signals.names("state"), key)
     if not np.isfinite(state).all():
         raise SpecError(f"{key} must be finite.")
-    return (state - model.x_ref) / model.x_scale
+    return model.scaled_state(state)

@@ -57,10 +57,10 @@ def features(design: DesignValue, solver: SolverTables) -> dict[str, bool]:
         "HAS_END_ROWS": end_rows,
         "HAS_FACES": end_rows and layout.ellipsoid is None,
         "HAS_END_PUSHES": fixed_stages or layout.tracking,
-        "HAS_INPUT_ROWS": len(model.Cu) > 0,
-        "HAS_STATE_ROWS": len(model.Cx) > 0,
-        "HAS_STAGE_ROWS": len(model.Cu) + len(model.Cx) > 0,
-        "HAS_ROWS": end_rows or len(model.Cu) + len(model.Cx) > 0,
+        "HAS_INPUT_ROWS": len(model.signals.input_rows) > 0,
+        "HAS_STATE_ROWS": len(model.signals.state_rows) > 0,
+        "HAS_STAGE_ROWS": len(model.signals.input_rows) + len(model.signals.state_rows) > 0,
+        "HAS_ROWS": end_rows or len(model.signals.input_rows) + len(model.signals.state_rows) > 0,
         "HAS_FIXED_STAGES": fixed_stages,
         "HAS_FIXED_SET_POINT": fixed_set_point,
         "HAS_ACTIVE_SET": solver.capacity > 0,
@@ -83,8 +83,8 @@ def constants(design: DesignValue, solver: SolverTables) -> list[Constant]:
         Constant("HORIZON", layout.horizon),
         Constant("FREE_STAGES", layout.free_stages, "the stages whose inputs the solver chooses"),
         Constant("PLANT_TERMS", int(np.count_nonzero(model.A) + np.count_nonzero(model.B))),
-        Constant("INPUT_ROWS", len(model.Cu)),
-        Constant("STATE_ROWS", len(model.Cx)),
+        Constant("INPUT_ROWS", len(model.signals.input_rows)),
+        Constant("STATE_ROWS", len(model.signals.state_rows)),
         Constant("STAGE", layout.stage, "entries per stage"),
         Constant("END", "(HORIZON * STAGE)"),
         Constant("END_ROWS", len(layout.end_rows)),
@@ -185,7 +185,8 @@ def fields(solver: SolverTables) -> list[Field]:
 
 
 def _unit_tables(design: DesignValue) -> list[Table]:
-    model, limits, precision = design._scaled.model, design.problem.constraints, design.problem.solver.precision
+    model, precision = design._scaled.model, design.problem.solver.precision
+    u_min, u_max = np.array([(s.lower, s.upper) for s in model.signals if s.kind == "input"]).T
     return [
         Table("state_origin", "NX", model.x_ref, "The design's set-point, in the user's units"),
         Table("input_origin", "NU", model.u_ref, "Its input"),
@@ -193,8 +194,8 @@ def _unit_tables(design: DesignValue) -> list[Table]:
         Table("input_scale", "NU", model.u_scale, "The same for the inputs"),
         Table("state_inverse_scale", "NX", 1 / model.x_scale, "1 / state_scale"),
         Table("input_inverse_scale", "NU", 1 / model.u_scale, "1 / input_scale"),
-        Table("input_least", "NU", -_rounded_down(-limits.u_min, precision), "u_min in the user's units, rounded up"),
-        Table("input_most", "NU", _rounded_down(limits.u_max, precision), "u_max, rounded down"),
+        Table("input_least", "NU", -_rounded_down(-u_min, precision), "u_min in the user's units, rounded up"),
+        Table("input_most", "NU", _rounded_down(u_max, precision), "u_max, rounded down"),
     ]
 
 
@@ -208,7 +209,7 @@ def _plan_tables(design: DesignValue, solver: SolverTables) -> list[Table]:
     first_target = np.zeros(layout.q)
     if scaled.target is not None:
         x, u = scaled.target
-        first_target = nearest @ np.concatenate([(u - model.u_ref) / model.u_scale, (x - model.x_ref) / model.x_scale])
+        first_target = nearest @ model.scaled_point(u, x)
     steady_lower, steady_upper = _steady_limits(design, solver)
     plant = np.hstack([model.A, model.B])
     largest_disturbance = np.abs(model.w_center) + np.abs(model.H).sum(axis=1) + scaled.allowance.widening
@@ -220,10 +221,10 @@ def _plan_tables(design: DesignValue, solver: SolverTables) -> list[Table]:
         Table("plant_b", "NX * NU", model.B, "B"),
         Table("plant_a_transposed", "NX * NX", model.A.T, "A'"),
         Table("plant_b_transposed", "NU * NX", model.B.T, "B'"),
-        Table("input_rows", "INPUT_ROWS * NU", model.Cu, "The rows of Au"),
-        Table("input_rows_transposed", "NU * INPUT_ROWS", model.Cu.T, "The same as columns"),
-        Table("state_rows_transposed", "NX * STATE_ROWS", model.Cx.T, "The rows of Ax, as columns"),
-        Table("state_rows", "STATE_ROWS * NX", model.Cx, "The rows of Ax"),
+        Table("input_rows", "INPUT_ROWS * NU", model.signals.input_rows, "The rows of Au"),
+        Table("input_rows_transposed", "NU * INPUT_ROWS", model.signals.input_rows.T, "The same as columns"),
+        Table("state_rows_transposed", "NX * STATE_ROWS", model.signals.state_rows.T, "The rows of Ax, as columns"),
+        Table("state_rows", "STATE_ROWS * NX", model.signals.state_rows, "The rows of Ax"),
         Table(
             "end_rows",
             "END_ROWS * END_COLUMNS",

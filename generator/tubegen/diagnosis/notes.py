@@ -6,11 +6,10 @@ import numpy as np
 
 from tubegen.diagnosis import plausibility
 from tubegen.diagnosis.start import diagnose_start
-from tubegen.model import margins, rounding
+from tubegen.model import rounding, tube
 from tubegen.model.design import DesignValue
-from tubegen.model.responses import Frame
+from tubegen.model.responses import ResponseBuilder
 from tubegen.synthesis import room
-from tubegen.synthesis.obstacles.wording import limit_text
 
 _NOTABLE_ROUNDING = 0.1  # share of a limit's room
 _CRAWLING = 20.0  # times more room than a move takes without the equality
@@ -54,13 +53,13 @@ def _rounding(design: DesignValue) -> Iterator[str]:
     )
     gain = None if scaled.terminal_set is None else scaled.terminal_gain
     needed = room.demand(model, scaled.response, allowance, gain).rounding
-    share = margins.shares(model, needed) if promised else needed / np.minimum(margins.rooms(model).mean(axis=0), 1.0)
+    share = tube.shares(model, needed) if promised else needed / np.minimum(tube.rooms(model).mean(axis=0), 1.0)
     if share.max() > (_NOTABLE_ROUNDING if promised else 1.0):
-        side, channel = (int(i) for i in np.unravel_index(np.argmax(share), share.shape))
+        side, signal = (int(i) for i in np.unravel_index(np.argmax(share), share.shape))
         if promised:
             yield (
                 f"Rounding errors in float32 take {share.max():.0%} of the room of the limit "
-                f'{limit_text(problem, channel, bool(side))}. solver.precision = "float64" would free it.'
+                f'{model.signals[signal].limit_text(bool(side))}. solver.precision = "float64" would free it.'
             )
         else:
             yield 'The problem is ill-conditioned for float32, which costs accuracy. Set solver.precision = "float64".'
@@ -69,22 +68,23 @@ def _rounding(design: DesignValue) -> Iterator[str]:
 def _crawling(design: DesignValue) -> Iterator[str]:
     """Each plan must come to rest within the horizon, which bounds how far its steady state can be."""
     model, horizon = design._scaled.model, design.problem.controller.horizon
-    half_range = margins.rooms(model).mean(axis=0).clip(max=1.0)
+    half_range = tube.rooms(model).mean(axis=0).clip(max=1.0)
 
-    def strain(steps: int) -> float:
-        frame = Frame(model, steps + 1, steps, design._scaled.terminal_gain)
-        unhurried = frame.follow()
-        hurried = frame.close(unhurried)
+    def extra_room(steps: int) -> float:
+        """The room that a move takes if it must end in so many steps, over what it takes otherwise."""
+        builder = ResponseBuilder(model, steps + 1, steps, design._scaled.terminal_gain)
+        unhurried = builder.follow()
+        hurried = builder.close(unhurried)
         if hurried is None:
             return np.inf
         fast, slow = (
-            np.abs(margins.channel_response(model, response) @ model.steady_x / half_range[:, None]).max()
+            np.abs(tube.signal_response(model, response) @ model.steady_x / half_range[:, None]).max()
             for response in (hurried, unhurried)
         )
         return float(fast / max(slow, 1.0))
 
-    if strain(horizon) > _CRAWLING:
-        longer = next((horizon * k for k in (2, 3, 4, 6, 8, 12, 16) if strain(horizon * k) <= _CRAWLING / 4), None)
+    if extra_room(horizon) > _CRAWLING:
+        longer = next((horizon * k for k in (2, 3, 4, 6, 8, 12, 16) if extra_room(horizon * k) <= _CRAWLING / 4), None)
         yield (
             "The horizon is too short for tracking with the terminal equality: set-point moves will be very slow. "
             'Set controller.terminal = "polytope" or "ellipsoid"'

@@ -12,6 +12,7 @@ from tubegen.diagnosis import plausibility
 from tubegen.diagnosis.trials import Changes, Trials, scaled_disturbance
 from tubegen.errors import DesignError, SpecError
 from tubegen.model.design import DesignValue
+from tubegen.model.formulation import formulate
 from tubegen.problem.problem import Problem, changed
 from tubegen.synthesis.obstacles.obstacle import Cause, Obstacle
 from tubegen.synthesis.obstacles.wording import vector_text
@@ -217,7 +218,7 @@ def _fuller_weight(trials: Trials, obstacle: Obstacle) -> Iterator[Remedy]:
     (section,) = dropped.changes
     Q = getattr(problem, section).Q
     if len(Q) <= _LONGEST_LIST and Q.any() and not (Q - np.diag(np.diag(Q))).any():
-        scale = setpoint.model_at_operating_point(problem).x_scale
+        scale = setpoint.model_at_operating_point(formulate(problem)).x_scale
         light = 0.01 * (np.diag(Q) * scale**2).max() / scale**2
         filled = [
             float(f"{given:.7g}" if given > 0 else f"{added:.1g}")

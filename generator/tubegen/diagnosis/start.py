@@ -36,13 +36,13 @@ def longer_horizon(design: DesignValue, x0: Array) -> int | None:
 def nearest_start(design: DesignValue, x0: Array) -> Array | None:
     """Rounded to the digits that are printed."""
     model = design._scaled.model
-    edge = online_problem(design).nearest_start((x0 - model.x_ref) / model.x_scale)
+    edge = online_problem(design).nearest_start(model.scaled_state(x0))
     if edge is None:
         return None
     inside = (1 - _INWARD) * np.where(np.abs(edge) < 1e-7, 0.0, edge)
     for digits in (3, 4, 5, 7):
-        start = np.array([float(f"{value:.{digits}g}") for value in model.x_ref + model.x_scale * inside])
-        close = np.abs((start - model.x_ref) / model.x_scale - inside).max() < _INWARD / 2
+        start = np.array([float(f"{value:.{digits}g}") for value in model.user_state(inside)])
+        close = np.abs(model.scaled_state(start) - inside).max() < _INWARD / 2
         if close and _is_outside(design, start) is False:
             return start
     return None
@@ -50,7 +50,7 @@ def nearest_start(design: DesignValue, x0: Array) -> Array | None:
 
 def _is_outside(design: DesignValue, x0: Array) -> bool | None:
     model, horizon = design._scaled.model, design.problem.controller.horizon
-    start = (x0 - model.x_ref) / model.x_scale
+    start = model.scaled_state(x0)
     if horizon * (model.n + model.m) ** 3 > _QUICK:
         return False if _comes_to_rest(design, start) else None
     return not _comes_to_rest(design, start) and online_problem(design).solve(start) is None
@@ -60,5 +60,5 @@ def _comes_to_rest(design: DesignValue, start: Array) -> bool:
     """A plan that needs no solver: the design's own response, if that is closed."""
     scaled = design._scaled
     model, response = scaled.model, scaled.response
-    channels = model.channels((response.inputs @ start).T, (response.states[:-1] @ start).T).T
-    return response.closed and bool(np.all((scaled.lower[:-1] <= channels) & (channels <= scaled.upper[:-1])))
+    signals = model.signals.values((response.inputs @ start).T, (response.states[:-1] @ start).T).T
+    return response.closed and bool(np.all((scaled.lower[:-1] <= signals) & (signals <= scaled.upper[:-1])))

@@ -8,6 +8,7 @@ import numpy as np
 
 from tubegen.errors import SpecError
 from tubegen.model.design import DesignValue
+from tubegen.model.formulation import formulate
 from tubegen.problem.problem import Problem, changed
 from tubegen.synthesis.construction import construct
 from tubegen.synthesis.obstacles.obstacle import Obstacle
@@ -82,8 +83,8 @@ class Trials:
 
 
 def estimated_seconds(problem: Problem) -> float:
-    n, m = problem.plant.B.shape
-    options, W = problem.controller, problem.disturbance
+    formulation = formulate(problem)
+    n, m, options, W = formulation.n, formulation.m, formulation.controller, formulation.disturbance
     work = options.horizon * (n + m) ** 3
     seconds = 0.02 + work / 1e8
     if W is not None and problem.tightening.method == "optimal":

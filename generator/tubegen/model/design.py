@@ -8,6 +8,7 @@ import numpy as np
 from tubegen._arrays import Array
 from tubegen.model.prediction import PredictionModel
 from tubegen.model.rounding import Allowance
+from tubegen.model.signals import Kind
 from tubegen.problem.problem import Problem
 
 Guarantee = Literal["exact", "approximate", "none"]
@@ -15,14 +16,14 @@ Guarantee = Literal["exact", "approximate", "none"]
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """How a plan absorbs a disturbance w: i stages later its input moves by inputs[i] w and its state by states[i] w.
+    """How a plan absorbs a disturbance w: i stages later its input moves by Phi_u(i) w and its state by Phi_x(i) w.
 
-    states[0] = I and states[i + 1] = A states[i] + B inputs[i]. The last input is the terminal gain's answer to
-    states[N - 1]. The response is closed if states[N - 1] = 0.
+    Phi_x(0) = I and Phi_x(i + 1) = A Phi_x(i) + B Phi_u(i). The paper has Phi_u(i) = K Phi_x(i), so Phi_x(i) = A_K^i.
+    The last input is the terminal gain's. The response is closed if Phi_x(N - 1) = 0, that is if L(N) = {0}.
     """
 
-    inputs: Array  # (N, m, n)
-    states: Array  # (N + 1, n, n)
+    inputs: Array  # (N, m, n): Phi_u
+    states: Array  # (N + 1, n, n): Phi_x
     gain: Array | None  # the gain that it was made from, if any
     closed: bool
 
@@ -44,22 +45,22 @@ class Polytope:
 class Ellipsoid:
     """The terminal sets |shape e| <= r, with e = x_N - steady_x theta. Each with r >= min_radius is invariant.
 
-    One is admissible if every channel of the steady state, plus or minus `reach * r`, is within the limits of
+    One is admissible if every signal of the steady state, plus or minus `support * r`, is within the limits of
     stage N. At theta = 0 the largest such r is 1.
     """
 
     shape: Array  # (n, n)
-    reach: Array  # (channels,)
+    support: Array  # (signals,): the most that each signal differs from the steady state's on the set of radius 1
     min_radius: float
 
 
 @dataclass(frozen=True, eq=False)
 class Scaled:
-    """The design in the prediction model's coordinates. It defines the online problem:
+    """The design in the prediction model's coordinates. It defines the online problem of docs/formulation.md:
 
     minimise    sum over k < N of |x_k - x_s|^2_Q + |u_k - u_s|^2_R, plus |x_N - x_s|^2_P,
                 plus, with tracking, offset_weight * (|x_s - x_target|^2_Q + |u_s - u_target|^2_R)
-    subject to  the dynamics; lower[k] <= channels <= upper[k] for u_0 .. u_{N-1} and x_1 .. x_{N-1};
+    subject to  the dynamics; lower[k] <= signals <= upper[k] for u_0 .. u_{N-1} and x_1 .. x_{N-1};
                 u_k = u_s + terminal_gain (x_k - x_s) from the control horizon on; and the terminal condition.
 
     With the terminal equality x_N = x_s, and with tracking (x_s, u_s) is within the limits of stage N.
@@ -70,7 +71,7 @@ class Scaled:
     model: PredictionModel
     allowance: Allowance
     response: Response
-    lower: Array  # (N + 1, channels), tightened
+    lower: Array  # (N + 1, signals), tightened
     upper: Array
     lqr_gain: Array  # u = K x and the cost-to-go, from the Riccati equation for Q and R
     lqr_cost: Array
@@ -79,6 +80,14 @@ class Scaled:
     terminal_set: Polytope | Ellipsoid | None
     offset_weight: float
     target: tuple[Array, Array] | None = None  # the wanted (x, u) in the user's units, if not the model's origin
+
+    def user_limits(self, upper: bool) -> Array:
+        """(N + 1, signals), tightened. Moving the typed limit leaves stage 0 exactly as it was typed."""
+        signals = self.model.signals
+        tightened, plain = (self.upper, signals.upper) if upper else (self.lower, signals.lower)
+        bounded = np.isfinite(plain)
+        shift = np.where(bounded, tightened, 0.0) - np.where(bounded, plain, 0.0)
+        return np.array([signal.limit(upper) for signal in signals]) + signals.scale * shift
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,18 +113,17 @@ class DesignValue:
     def K(self) -> Array | None:
         """The tightening gain, u = K x, or None where the method has none."""
         gain = self._scaled.response.gain
-        return None if gain is None else self._user_gain(gain)
+        return None if gain is None else self._scaled.model.user_gain(gain)
 
     @property
     def K_t(self) -> Array:
         """The terminal gain, u - u_ref = K_t (x - x_ref)."""
-        return self._user_gain(self._scaled.terminal_gain)
+        return self._scaled.model.user_gain(self._scaled.terminal_gain)
 
     @property
     def P(self) -> Array:
         """The terminal cost, (x - x_ref)' P (x - x_ref)."""
-        scale = self._scaled.model.x_scale
-        return self._scaled.terminal_cost / np.outer(scale, scale)
+        return self._scaled.model.user_state_weight(self._scaled.terminal_cost)
 
     @property
     def x_ref(self) -> Array:
@@ -130,37 +138,22 @@ class DesignValue:
     @property
     def x_min(self) -> Array:
         """Tightened lower limits of the states, a row per stage 0 to N - 1."""
-        return self._user_states(self._scaled.lower, self._scaled.model.lower, self.problem.constraints.x_min)
+        return self._user_limits("state", upper=False)
 
     @property
     def x_max(self) -> Array:
         """Tightened upper limits of the states, a row per stage 0 to N - 1."""
-        return self._user_states(self._scaled.upper, self._scaled.model.upper, self.problem.constraints.x_max)
+        return self._user_limits("state", upper=True)
 
     @property
     def u_min(self) -> Array:
         """Tightened lower limits of the inputs, a row per stage 0 to N - 1."""
-        return self._user_inputs(self._scaled.lower, self._scaled.model.lower, self.problem.constraints.u_min)
+        return self._user_limits("input", upper=False)
 
     @property
     def u_max(self) -> Array:
         """Tightened upper limits of the inputs, a row per stage 0 to N - 1."""
-        return self._user_inputs(self._scaled.upper, self._scaled.model.upper, self.problem.constraints.u_max)
+        return self._user_limits("input", upper=True)
 
-    def _user_gain(self, gain: Array) -> Array:
-        model = self._scaled.model
-        return model.u_scale[:, None] * gain / model.x_scale
-
-    def _user_states(self, tightened: Array, plain: Array, limit: Array) -> Array:
-        model = self._scaled.model
-        return limit + model.x_scale * _shift(tightened, plain)[:, model.m : model.m + model.n]
-
-    def _user_inputs(self, tightened: Array, plain: Array, limit: Array) -> Array:
-        model = self._scaled.model
-        return limit + model.u_scale * _shift(tightened, plain)[:, : model.m]
-
-
-def _shift(tightened: Array, plain: Array) -> Array:
-    """How far each limit has moved. Adding this to the user's limit leaves stage 0 exactly as it was typed."""
-    bounded = np.isfinite(plain)
-    return np.where(bounded, tightened[:-1], 0.0) - np.where(bounded, plain, 0.0)
+    def _user_limits(self, kind: Kind, upper: bool) -> Array:
+        return self._scaled.user_limits(upper)[:-1, self._scaled.model.signals.of_kind(kind)]

@@ -112,12 +112,14 @@ def online_problem(design: DesignValue) -> OnlineProblem:
     following = sparse.kron(sparse.eye(N), np.c_[-scaled.terminal_gain, np.eye(m)], format="csr") @ errors
     equal.append(following[m * (options.control_horizon or N) :])
 
-    on_inputs = model.channels(np.eye(m), np.zeros((n, m))).any(axis=1)
+    on_inputs = model.signals.on_input
     lower, upper = scaled.lower.copy(), scaled.upper.copy()
     lower[0, ~on_inputs], upper[0, ~on_inputs] = -np.inf, np.inf
-    channels = sparse.csr_matrix(model.channels(np.eye(m, m + n), np.eye(n, m + n, m)))
-    ranges = [(each_stage(model.channels(np.eye(m, n + m, n), np.eye(n, n + m))), lower[:N].ravel(), upper[:N].ravel())]
-    free_below = np.full(len(model.lower), -np.inf)
+    signals = sparse.csr_matrix(model.signals.rows)
+    ranges = [
+        (each_stage(model.signals.values(np.eye(m, n + m, n), np.eye(n, n + m))), lower[:N].ravel(), upper[:N].ravel())
+    ]
+    free_below = np.full(len(model.signals.lower), -np.inf)
     cone = None
     if isinstance(terminal, Polytope):
         rows = (
@@ -128,16 +130,16 @@ def online_problem(design: DesignValue) -> OnlineProblem:
         top = radius if radii else sparse.csr_matrix((1, width))
         cone = sparse.vstack([top, sparse.csr_matrix(terminal.shape) @ last_error], format="csr")[:, n:]
         if radii:
-            reach = sparse.csr_matrix(terminal.reach[:, None]) @ radius
-            ranges.append((channels @ steady + reach, free_below, upper[N]))
-            ranges.append((channels @ steady - reach, lower[N], -free_below))
+            support = sparse.csr_matrix(terminal.support[:, None]) @ radius
+            ranges.append((signals @ steady + support, free_below, upper[N]))
+            ranges.append((signals @ steady - support, lower[N], -free_below))
             ranges.append((radius, np.array([terminal.min_radius]), np.array([np.inf])))
     elif options.terminal == "none":
-        ranges.append(((channels[:, m:] @ last)[~on_inputs], lower[N, ~on_inputs], upper[N, ~on_inputs]))
+        ranges.append(((signals[:, m:] @ last)[~on_inputs], lower[N, ~on_inputs], upper[N, ~on_inputs]))
     else:
         equal.append(last_error)
         if q:
-            ranges.append((channels @ steady, lower[N], upper[N]))
+            ranges.append((signals @ steady, lower[N], upper[N]))
 
     equality = sparse.vstack(equal, format="csr")
     low, high = (np.concatenate([part[side] for part in ranges]) for side in (1, 2))
@@ -147,7 +149,7 @@ def online_problem(design: DesignValue) -> OnlineProblem:
         hessian=cost[n:, n:],
         start_gradient=cost[n:, :n],
         target_gradient=sparse.csr_matrix(-2 * steady.T @ offset)[n:],
-        target=np.concatenate([(u_target - model.u_ref) / model.u_scale, (x_target - model.x_ref) / model.x_scale]),
+        target=model.scaled_point(u_target, x_target),
         equality=equality[:, n:],
         initial=-equality[:, :n],
         inequality=sparse.vstack([part[0] for part in ranges], format="csr")[limited, n:],

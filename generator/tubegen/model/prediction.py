@@ -1,4 +1,4 @@
-"""The problem in the coordinates that design and solver work in."""
+"""The prediction model: a Formulation in the coordinates that design and solver work in, with the maps to and fro."""
 
 from dataclasses import dataclass
 
@@ -6,17 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tubegen._arrays import Array
+from tubegen.model.signals import SignalTable
 
 
 @dataclass(frozen=True, eq=False)
 class PredictionModel:
-    """Deviations from the set-point, scaled so that no state or input is larger than 1 in operation.
+    """x+ = A x + B u + w in deviations from the set-point, scaled so that no state or input exceeds 1 in operation.
 
-    user's x = x_ref + x_scale * x, and likewise u, so x+ = A x + B u + w. The scales are positive and follow the
-    user's units, which therefore never change the controller.
-
-    A *channel* is one limited quantity of a stage. Their order is always: the m inputs, the n states, the input
-    rows `Cu u`, the state rows `Cx x`.
+    user's x = x_ref + x_scale * x, and likewise u. The scales are positive and follow the user's units, which
+    therefore never change the controller.
     """
 
     x_ref: Array
@@ -28,11 +26,7 @@ class PredictionModel:
     B: Array
     Q: Array
     R: Array
-    Cu: Array  # each row has 1-norm 1
-    Cx: Array
-    row_scale: Array  # user's Au (u - u_ref), Ax (x - x_ref) = row_scale * (Cu u, Cx x)
-    lower: Array  # (channels,), untightened, -inf where unbounded
-    upper: Array
+    signals: SignalTable  # X and U, untightened
     w_center: Array  # W = w_center + H [-1, 1]^M; zero and no columns without a disturbance
     H: Array
     steady_x: Array  # (n, q): the steady states are (steady_x theta, steady_u theta); stacked columns are orthonormal
@@ -46,6 +40,37 @@ class PredictionModel:
     def m(self) -> int:
         return self.B.shape[1]
 
-    def channels(self, u: Array, x: Array) -> Array:
-        """The channels of inputs u and states x, which are vectors or have one column per case."""
-        return np.concatenate([u, x, self.Cu @ u, self.Cx @ x])
+    @property
+    def steady_signals(self) -> Array:
+        """The signals of a steady state, as rows over theta."""
+        return self.signals.values(self.steady_u, self.steady_x)
+
+    def scaled_state(self, x: Array) -> Array:
+        return (x - self.x_ref) / self.x_scale
+
+    def scaled_point(self, u: Array, x: Array) -> Array:
+        return np.concatenate([(u - self.u_ref) / self.u_scale, self.scaled_state(x)])
+
+    def scaled_gain(self, gain: Array) -> Array:
+        return gain * self.x_scale / self.u_scale[:, None]
+
+    def user_state(self, x: Array) -> Array:
+        return self.x_ref + self.x_scale * x
+
+    def user_point(self, point: Array) -> Array:
+        """(u, x) in the user's units."""
+        return np.concatenate([self.u_ref + self.u_scale * point[: self.m], self.user_state(point[self.m :])])
+
+    def user_gain(self, gain: Array) -> Array:
+        """Also for a stack of gains."""
+        return self.u_scale[:, None] * gain / self.x_scale
+
+    def user_transition(self, matrix: Array) -> Array:
+        """A map from states to states, or a stack of them."""
+        return self.x_scale[:, None] * matrix / self.x_scale
+
+    def user_state_weight(self, weight: Array) -> Array:
+        return weight / np.outer(self.x_scale, self.x_scale)
+
+    def user_input_weight(self, weight: Array) -> Array:
+        return weight / np.outer(self.u_scale, self.u_scale)

@@ -7,37 +7,37 @@ import numpy as np
 
 from tubegen._arrays import Array
 from tubegen.model.design import Response
-from tubegen.model.margins import rooms
 from tubegen.model.prediction import PredictionModel
+from tubegen.model.tube import rooms
 from tubegen.numerics import linear
 
 _CLOSED = 2e-12  # what is left of a closed response; the smallest rounding allowance covers it
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
-    """What every response of one design shares: it is free for `free` stages and then follows the terminal gain."""
+class ResponseBuilder:
+    """Makes responses that are free for `free` stages and then follow the terminal gain, as a design's must."""
 
     model: PredictionModel
     horizon: int
     free: int
     terminal_gain: Array
-    emphasis: Array | float = 1.0  # per channel, in the thrifty cost
+    signal_weights: Array | float = 1.0  # per signal, in the room-weighted cost
 
     def follow(self, gain: Array | None = None) -> Response:
-        """The paper's response, u = K x, by default for the thrifty gain."""
-        law = self.thrifty[0] if gain is None else gain
+        """The paper's response, u = K x, by default for the room-weighted LQR gain."""
+        law = self.room_weighted_lqr[0] if gain is None else gain
         inputs, states = self._roll_out(law, np.eye(self.model.n), np.zeros((self.free, *law.shape)))
         return self.finish(inputs, states, gain)
 
     def track(self, inputs: Array, states: Array) -> Response:
         """The response that obeys the dynamics exactly, from free stages that obey them roughly."""
-        gain, _ = self.thrifty
+        gain, _ = self.room_weighted_lqr
         return self.finish(*self._roll_out(gain, np.eye(self.model.n), inputs - gain @ states[: self.free]), None)
 
     def close(self, response: Response) -> Response | None:
-        """Adds the correction of least thrifty cost that ends the response with its free stages, if there is one."""
-        gain, _ = self.thrifty
+        """Adds the least correction, in the room-weighted cost, that brings Phi_x to zero within the free stages."""
+        gain, _ = self.room_weighted_lqr
         inputs, states = response.inputs[: self.free], response.states[: self.free + 1]
         for _ in range(5):
             if np.abs(states[-1]).max() < 1e-15:
@@ -58,11 +58,11 @@ class Frame:
         return Response(np.concatenate([inputs[: self.free], last_inputs]), states, gain, not states[-2].any())
 
     @cached_property
-    def thrifty(self) -> tuple[Array, Array]:
-        """The LQR gain for the sum of emphasis * (channel / room)^2, and the cost of departing from it."""
+    def room_weighted_lqr(self) -> tuple[Array, Array]:
+        """The LQR gain for the sum of signal_weights * (signal / room)^2, and R + B'PB: what a departure costs."""
         model, m = self.model, self.model.m
-        weight = self.emphasis / np.clip(rooms(model).min(axis=0), 1e-3, 3.0) ** 2
-        rows = model.channels(*np.split(np.eye(m + model.n), [m]))
+        weight = self.signal_weights / np.clip(rooms(model).min(axis=0), 1e-3, 3.0) ** 2
+        rows = model.signals.rows
         cost = rows.T @ (weight[:, None] * rows)
         gain, P = linear.lqr(model.A, model.B, cost[m:, m:], cost[:m, :m])
         return gain, linear.symmetric(cost[:m, :m] + model.B.T @ P @ model.B)
@@ -76,7 +76,7 @@ class Frame:
         return inputs, states
 
     def _steering(self, goal: Array) -> Array:
-        """The cheapest departures from the thrifty gain that lead from zero to `goal`."""
+        """The cheapest departures from the room-weighted gain that lead from zero to `goal`."""
         root, (left, sizes, right) = self._reachability
         kept = sizes > 1e-14 * sizes.max(initial=0.0)
         departures = right[kept].T @ (left[:, kept].T @ goal / sizes[kept, None])
@@ -84,7 +84,7 @@ class Frame:
 
     @cached_property
     def _reachability(self) -> tuple[Array, tuple[Array, Array, Array]]:
-        gain, cost = self.thrifty
+        gain, cost = self.room_weighted_lqr
         root = np.linalg.inv(np.linalg.cholesky(cost)).T
         loop = self.model.A + self.model.B @ gain
         blocks = [self.model.B @ root]

@@ -21,13 +21,13 @@ _TERMINAL_TOLERANCE = 8
 class Allowance:
     """All in the prediction model's coordinates.
 
-    The margin of a channel at stage i >= 1 is the sum over j < i of the response's support on W + box(widening),
+    The margin of a signal at stage i >= 1 is the sum over j < i of the response's support on W + box(widening),
     plus i * drift, plus `reserve`. Stage 0 has none.
     """
 
     widening: Array  # (n,): W grows by this box
-    drift: Array  # (channels,): the most that rounding moves an entry each time a plan is shifted
-    reserve: Array  # (channels,): at least `tolerance`, except on inputs, which are clamped on their way out
+    drift: Array  # (signals,): the most that rounding moves an entry each time a plan is shifted
+    reserve: Array  # (signals,): at least `tolerance`, except on inputs, which are clamped on their way out
     tolerance: float  # a plan is accepted this far beyond its tightened limits
     terminal_tolerance: Array  # (n,): a plan is accepted if it misses a terminal equality by this much
     terminal_box: Array  # (n,): a terminal set is invariant for its disturbance plus this box
@@ -41,12 +41,12 @@ def allowance(model: PredictionModel, horizon: int, precision: Precision, termin
     tolerance = _LIMIT_TOLERANCE * unit
 
     # The error of one stage of the response to W, and all that may gather of it along the horizon.
-    reach = float((np.abs(model.w_center) + np.abs(model.H).sum(axis=1)).max())
-    law = model.channels(terminal_gain, np.eye(n))
+    largest_w = float((np.abs(model.w_center) + np.abs(model.H).sum(axis=1)).max())
+    law = model.signals.under(terminal_gain)
     response_error = np.zeros(len(law))
     closed_loop, power = model.A + model.B @ terminal_gain, np.eye(n)
     for _ in range(horizon):
-        response_error += np.abs(law @ power) @ (unit * reach * size)
+        response_error += np.abs(law @ power) @ (unit * largest_w * size)
         power = closed_loop @ power
     terminal_tolerance = _TERMINAL_TOLERANCE * unit * size + response_error[m : m + n]
 
@@ -59,11 +59,12 @@ def allowance(model: PredictionModel, horizon: int, precision: Precision, termin
     actuation = reading[:m] + tolerance
     widening = defect + reading[m:] + size_a @ reading[m:] + size_b @ actuation
 
-    row_terms = np.concatenate([np.zeros(m + n), *(np.count_nonzero(rows, axis=1) for rows in (model.Cu, model.Cx))])
+    signals, is_row = model.signals, model.signals.of_kind("row")
+    row_terms = np.count_nonzero(signals.rows, axis=1) * is_row
     drift = unit * (_DRIFT + row_terms) + response_error
     reserve = tolerance + unit * row_terms
-    reserve[:m] = 0.0
-    reserve[m + n : m + n + len(model.Cu)] += np.abs(model.Cu) @ actuation
+    reserve[signals.of_kind("input")] = 0.0
+    reserve[is_row & signals.on_input] += np.abs(signals.input_rows) @ actuation
     last_stage = unit * (n + m + 4) * (size + size_b @ np.abs(terminal_gain).sum(axis=1))
     terminal_box = last_stage + response_error[m : m + n] + tolerance
     return Allowance(widening, drift, reserve, tolerance, terminal_tolerance, terminal_box)

@@ -1,7 +1,11 @@
-"""design.json: a design as strict JSON, and back. docs/design.md lists the keys."""
+"""design.json: a design as strict JSON, and back. docs/design.md lists the keys.
+
+The keys are spelled out here, and belong to the format: renaming a field of the design must not change them.
+"""
 
 import math
-from dataclasses import fields
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,32 +13,47 @@ import numpy as np
 from tubegen._arrays import Array
 from tubegen.errors import SpecError
 from tubegen.model.design import DesignValue, Ellipsoid, Findings, Polytope, Response, Scaled
+from tubegen.model.formulation import formulate
 from tubegen.model.prediction import PredictionModel
 from tubegen.model.rounding import Allowance
+from tubegen.model.signals import SignalTable
 from tubegen.problem.problem import Problem
 
 FORMAT = 1
-_IN_USER_UNITS = ("K", "K_t", "P", "x_ref", "u_ref", "x_min", "x_max", "u_min", "u_max")
-_SETS = {"polytope": Polytope, "ellipsoid": Ellipsoid}
+
+
+def _same(names: str) -> dict[str, str]:
+    return {name: name for name in names.split()}
+
+
+# From each key to the attribute that it holds.
+_IN_USER_UNITS = _same("K K_t P x_ref u_ref x_min x_max u_min u_max")
+_COORDINATES = _same("x_ref u_ref x_scale u_scale")
+_PLANT = _same("A B Q R")
+_SETS = _same("w_center H steady_x steady_u")
+_ALLOWANCE = _same("widening drift reserve tolerance terminal_tolerance terminal_box")
+_RESPONSE = _same("inputs states gain closed")
+_INGREDIENTS = _same("lower upper lqr_gain lqr_cost terminal_gain terminal_cost")
+_TERMINAL_SETS: dict[str, tuple[Any, dict[str, str]]] = {
+    "polytope": (Polytope, _same("error_rows steady_rows bounds")),
+    "ellipsoid": (Ellipsoid, {"shape": "shape", "reach": "support", "min_radius": "min_radius"}),
+}
 
 
 def to_document(design: DesignValue) -> dict[str, Any]:
     """The content of design.json. An infinite bound is null, or "inf" or "-inf" inside the spec."""
     findings = design._findings
-    scaled = _plain(design._scaled)
-    if scaled["terminal_set"] is not None:
-        scaled["terminal_set"]["kind"] = design.problem.controller.terminal
     return {
         "format": FORMAT,
         "name": design.problem.name,
         "guarantee": design.guarantee,
-        **{key: _plain(getattr(design, key)) for key in _IN_USER_UNITS},
+        **_written(design, _IN_USER_UNITS),
         "gamma": findings.gamma,
         "lambda": findings.lambda_,
         "residual": findings.residual,
         "notes": list(findings.notes),
         "spec": _spell_infinities(design.problem.to_dict()),
-        "scaled": scaled,
+        "scaled": _written_scaled(design._scaled, design.problem.controller.terminal),
     }
 
 
@@ -47,8 +66,10 @@ def from_document(document: dict[str, Any]) -> DesignValue:
         spec = dict(document["spec"])
         if "constraints" in spec:
             spec["constraints"] = _read_infinities(spec["constraints"])
+        problem = Problem.from_dict(spec)
         findings = Findings(document["gamma"], document["lambda"], document["residual"], tuple(document["notes"]))
-        return DesignValue(Problem.from_dict(spec), document["guarantee"], _read_scaled(document["scaled"]), findings)
+        scaled = _read_scaled(document["scaled"], formulate(problem).signals)
+        return DesignValue(problem, document["guarantee"], scaled, findings)
     except SpecError:
         raise
     except KeyError as error:
@@ -57,15 +78,90 @@ def from_document(document: dict[str, Any]) -> DesignValue:
         raise SpecError(f"design.json is damaged: {error}") from error
 
 
+def _written_scaled(scaled: Scaled, kind: str) -> dict[str, Any]:
+    model, signals, terminal = scaled.model, scaled.model.signals, scaled.terminal_set
+    return {
+        "model": {
+            **_written(model, _COORDINATES),
+            "range_assumed": _plain(model.range_assumed),
+            **_written(model, _PLANT),
+            **_written(signals, {"Cu": "input_rows", "Cx": "state_rows"}),
+            "row_scale": _plain(signals.scale[signals.of_kind("row")]),
+            **_written(signals, _same("lower upper")),
+            **_written(model, _SETS),
+        },
+        "allowance": _written(scaled.allowance, _ALLOWANCE),
+        "response": _written(scaled.response, _RESPONSE),
+        **_written(scaled, _INGREDIENTS),
+        "terminal_set": None if terminal is None else {**_written(terminal, _TERMINAL_SETS[kind][1]), "kind": kind},
+        "offset_weight": _plain(scaled.offset_weight),
+        "target": _plain(scaled.target),
+    }
+
+
+def _read_scaled(stored: dict[str, Any], stated: SignalTable) -> Scaled:
+    model, terminal, target = stored["model"], stored["terminal_set"], stored["target"]
+    if terminal is not None:
+        kind, keys = _TERMINAL_SETS[terminal["kind"]]
+        terminal = kind(**_read(terminal, keys))
+    return Scaled(
+        model=PredictionModel(
+            **_read(model, _COORDINATES | _PLANT | _SETS),
+            range_assumed=np.array(model["range_assumed"], bool),
+            signals=_read_signals(model, stated),
+        ),
+        allowance=Allowance(**_read(stored["allowance"], _ALLOWANCE)),
+        response=Response(**_read(stored["response"], _RESPONSE)),
+        **_read(stored, _INGREDIENTS),
+        terminal_set=terminal,
+        offset_weight=stored["offset_weight"],
+        target=None if target is None else (_read_array(target[0], "target"), _read_array(target[1], "target")),
+    )
+
+
+def _read_signals(model: dict[str, Any], stated: SignalTable) -> SignalTable:
+    """The names are the spec's. The numbers are the stored ones, which another machine might round differently."""
+
+    def joined(keys: Iterable[str]) -> Array:
+        return np.concatenate([_read_array(model[key], key) for key in keys])
+
+    table = stated.scaled(joined(["u_ref", "x_ref"]), joined(["u_scale", "x_scale"]))
+    rows, is_row, m = table.rows.copy(), table.of_kind("row"), len(model["u_ref"])
+    rows[is_row & table.on_input, :m] = _read_array(model["Cu"], "Cu").reshape(table.input_rows.shape)
+    rows[is_row & ~table.on_input, m:] = _read_array(model["Cx"], "Cx").reshape(table.state_rows.shape)
+    return replace(
+        table, rows=rows, scale=joined(["u_scale", "x_scale", "row_scale"]), **_read(model, _same("lower upper"))
+    )
+
+
+def _written(value: object, keys: Mapping[str, str]) -> dict[str, Any]:
+    return {key: _plain(getattr(value, attribute)) for key, attribute in keys.items()}
+
+
+def _read(stored: dict[str, Any], keys: Mapping[str, str]) -> dict[str, Any]:
+    return {
+        attribute: _read_array(stored[key], key) if isinstance(stored[key], list) else stored[key]
+        for key, attribute in keys.items()
+    }
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         finite = np.isfinite(value)
         return (value if finite.all() else np.where(finite, value.astype(object), np.array(None))).tolist()
-    if hasattr(value, "__dataclass_fields__"):
-        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
     return value.item() if isinstance(value, np.generic) else value
+
+
+def _read_array(stored: list[Any], key: str) -> Array:
+    """A null among limits is an infinity."""
+    array = np.array(stored, float)
+    if key in ("lower", "upper"):
+        array[np.isnan(array)] = -np.inf if key == "lower" else np.inf
+    if np.isnan(array).any():
+        raise ValueError(f"{key} has an entry that is not a number")
+    return array
 
 
 def _spell_infinities(value: Any) -> Any:
@@ -82,40 +178,3 @@ def _read_infinities(value: Any) -> Any:
     if isinstance(value, list):
         return [_read_infinities(item) for item in value]
     return float(value) if value in ("inf", "-inf") else value
-
-
-def _read_fields(kind: Any, stored: dict[str, Any], **special: Any) -> Any:
-    """An instance of the dataclass `kind`, with lists as arrays, nulls in limits as infinities."""
-    values = {}
-    for name in (field.name for field in fields(kind) if field.name not in special):
-        values[name] = _read_array(stored[name], name) if isinstance(stored[name], list) else stored[name]
-    return kind(**values, **special)
-
-
-def _read_array(stored: list[Any], name: str) -> Array:
-    array = np.array(stored, float)
-    if name in ("lower", "upper"):
-        array[np.isnan(array)] = -np.inf if name == "lower" else np.inf
-    if np.isnan(array).any():
-        raise ValueError(f"{name} has an entry that is not a number")
-    return array
-
-
-def _read_scaled(stored: dict[str, Any]) -> Scaled:
-    model, terminal, target = stored["model"], stored["terminal_set"], stored["target"]
-    n, m = len(model["x_ref"]), len(model["u_ref"])
-    return _read_fields(
-        Scaled,
-        stored,
-        model=_read_fields(
-            PredictionModel,
-            model,
-            range_assumed=np.array(model["range_assumed"], bool),
-            Cu=_read_array(model["Cu"], "Cu").reshape(-1, m),
-            Cx=_read_array(model["Cx"], "Cx").reshape(-1, n),
-        ),
-        allowance=_read_fields(Allowance, stored["allowance"]),
-        response=_read_fields(Response, stored["response"]),
-        terminal_set=None if terminal is None else _read_fields(_SETS[terminal["kind"]], terminal),
-        target=None if target is None else (_read_array(target[0], "target"), _read_array(target[1], "target")),
-    )

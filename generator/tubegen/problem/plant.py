@@ -18,6 +18,11 @@ from tubegen.readers.table import Table
 from tubegen.readers.values import Names, as_matrix, as_number, as_vector, to_table, wrong_shape
 
 
+def next_state(plant: Plant, x: Array, u: Array) -> Array:
+    """One step of the user's plant, before the disturbance is added."""
+    return plant.x_op + plant.A @ (x - plant.x_op) + plant.B @ (u - plant.u_op)
+
+
 def system_keys(system: Any) -> Any:
     """The section for an object with A, B and dt, as python-control and SciPy have them. Anything else is left."""
     if isinstance(system, Mapping) or system is None:

@@ -120,9 +120,9 @@ def _signal_table(review: Review) -> Table:
         if signal.on_input:
             rows.append((signal.name, *cells, "", ""))
             continue
-        center, width = signal.row @ bound.center, np.abs(signal.row @ bound.H).sum()
+        center, width = signal.state_row @ bound.center, np.abs(signal.state_row @ bound.H).sum()
         disturbed = f"{center - width + 0.0:.4g} to {center + width:.4g}" if center or width else "0"
-        rows.append((signal.name, *cells, f"{signal.row @ review.experiment.x0:.6g}", disturbed))
+        rows.append((signal.name, *cells, f"{signal.state_row @ review.experiment.x0:.6g}", disturbed))
     header = ("", "lower limit", "upper limit", "operating point", "set-point", "start", "disturbance per step")
     return Table("", header, rows)
 
@@ -141,6 +141,6 @@ def _model_tables(design: DesignValue) -> list[Block]:
     for key, rows, names in (("Ax", given.Ax, states), ("Au", given.Au, inputs)):
         if len(rows):
             tables.append(matrix_table(key, rows, [f"row {number + 1}" for number in range(len(rows))], names, 6))
-    for title, weight, scale, names in (("Q", model.Q, model.x_scale, states), ("R", model.R, model.u_scale, inputs)):
-        tables.append(matrix_table(f"Weight {title}", weight / np.outer(scale, scale), names, names))
+    tables.append(matrix_table("Weight Q", model.user_state_weight(model.Q), states, states))
+    tables.append(matrix_table("Weight R", model.user_input_weight(model.R), inputs, inputs))
     return tables

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tubegen._arrays import Array
+from tubegen.problem.plant import next_state
 from tubegen.problem.problem import Problem
 from tubegen.runners.interface import Runner, Step
 
@@ -24,7 +25,7 @@ def closed_loop(
         step = runner.step(x)
         yield x, step
         with np.errstate(over="ignore", invalid="ignore"):  # a plant that has got away may diverge
-            x = plant.x_op + plant.A @ (x - plant.x_op) + plant.B @ (step.u - plant.u_op)
+            x = next_state(plant, x, step.u)
         if bound is not None:
             weights = rng.uniform(-1.0, 1.0, bound.H.shape[1])
             x = x + bound.center + bound.H @ (np.copysign(1.0, weights) if vertices else weights)

@@ -32,27 +32,27 @@ class Adversary:
         limits = limits_of(design.problem)
         self._stages = design.problem.controller.horizon - 1
         self._bound, self._prediction, self._u_ref = bound, prediction, model.u_ref
-        rows = np.zeros((len(limits), model.n + model.m))
-        for row, limit in zip(rows, limits, strict=True):
-            (row[model.n :] if limit.signal.on_input else row[: model.n])[:] = limit.side * limit.signal.row
-        self._state_rows, self._input_rows = rows[:, : model.n].copy(), rows[:, model.n :].copy()
+        self._state_rows = np.array([limit.side * limit.signal.state_row for limit in limits])
+        self._input_rows = np.array([limit.side * limit.signal.input_row for limit in limits])
 
         # effect[j, limit] @ w is what w does to a limit j + 1 steps after it acted.
-        states = model.x_scale[:, None] * response.states[: self._stages] / model.x_scale
-        inputs = model.u_scale[:, None] * response.inputs[: self._stages] / model.x_scale
+        states = model.user_transition(response.states[: self._stages])
+        inputs = model.user_gain(response.inputs[: self._stages])
         effect = self._state_rows @ states + self._input_rows @ inputs
-        pull = effect @ bound.H
-        pull[np.abs(pull) <= _NEGLIGIBLE * np.abs(pull).max(axis=(0, 2), keepdims=True, initial=0.0)] = 0.0
-        reach = np.abs(pull).sum(axis=2).cumsum(axis=0)
-        self._signs = np.sign(pull)
+        by_generator = effect @ bound.H
+        by_generator[
+            np.abs(by_generator) <= _NEGLIGIBLE * np.abs(by_generator).max(axis=(0, 2), keepdims=True, initial=0.0)
+        ] = 0.0
+        margin = np.abs(by_generator).sum(axis=2).cumsum(axis=0)
+        self._signs = np.sign(by_generator)
         self._bounds = np.array([limit.side * limit.value for limit in limits]) - (effect @ bound.center).cumsum(axis=0)
-        self._per_reach = np.divide(1.0, reach, out=np.zeros_like(reach), where=reach > 0)
-        self._out_of_reach = np.where(reach > 0, 0.0, np.inf)
+        self._per_margin = np.divide(1.0, margin, out=np.zeros_like(margin), where=margin > 0)
+        self._unaffected = np.where(margin > 0, 0.0, np.inf)
         self._haste = 1 + _HASTE * np.linspace(0, 1, self._stages)[:, None]
 
-        self._direct = np.flatnonzero((reach[0] > 0) & self._state_rows.any(axis=1))
-        self._direct_rows = self._state_rows[self._direct] * self._per_reach[0, self._direct, None]
-        self._direct_bounds = (self._bounds * self._per_reach)[0, self._direct]
+        self._direct = np.flatnonzero((margin[0] > 0) & self._state_rows.any(axis=1))
+        self._direct_rows = self._state_rows[self._direct] * self._per_margin[0, self._direct, None]
+        self._direct_bounds = (self._bounds * self._per_margin)[0, self._direct]
 
     def start(self, run: int, steps: int, rng: np.random.Generator) -> Callable[[int, Array], Array]:
         """One run's disturbance, as a function of the step and of the next state before it is disturbed."""
@@ -86,7 +86,7 @@ class Adversary:
 
     def _most_at_risk(self, undisturbed: Array, rng: np.random.Generator, steps_left: int) -> tuple[int, int, float]:
         planned = self._planned(undisturbed)
-        factors = np.fmax((self._bounds - planned) * self._per_reach, 0.0) + self._out_of_reach
+        factors = np.fmax((self._bounds - planned) * self._per_margin, 0.0) + self._unaffected
         ranks = factors * np.where(factors < 1, 1.0, self._haste * (1 + _JITTER * rng.random(factors.shape[1])))
         stage, limit = divmod(int(ranks[:steps_left].argmin()), factors.shape[1])
         return limit, stage, float(factors[stage, limit])

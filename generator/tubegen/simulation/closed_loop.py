@@ -12,6 +12,7 @@ from tubegen._progress import track
 from tubegen.diagnosis.pipeline import design_or_diagnose
 from tubegen.errors import SpecError
 from tubegen.model.design import DesignValue
+from tubegen.problem.plant import next_state
 from tubegen.problem.problem import Problem, changed
 from tubegen.problem.sections import Reference
 from tubegen.runners.host import HostController
@@ -110,7 +111,6 @@ def _run_once(
     run: int,
 ) -> None:
     plant, pending_budget = experiment.problem.plant, experiment.budget
-    A, B, x_op, u_op = plant.A, plant.B, plant.x_op, plant.u_op
     disturb = source.start(run, experiment.steps, np.random.default_rng([experiment.seed, run]))
     states, inputs, disturbances = trace.states[run], trace.inputs[run], trace.disturbances[run]
     reports = trace.reports[run]
@@ -129,7 +129,7 @@ def _run_once(
         if pending_budget is not None and step.status <= Status.SAFE:
             runner.set_budget(pending_budget)
             pending_budget = None
-        undisturbed = x_op + A @ (x - x_op) + B @ (step.u - u_op)
+        undisturbed = next_state(plant, x, step.u)
         w = disturbances[k] = disturb(k, undisturbed)
         x = states[k + 1] = undisturbed + w
         inputs[k] = step.u
@@ -139,4 +139,4 @@ def _run_once(
 def _completed(design: DesignValue, given: Reference) -> tuple[Array, Array]:
     if given.x is not None and given.u is not None:
         return given.x, given.u
-    return steady_state_for(design, given.x, given.u)
+    return steady_state_for(design._scaled.model, given.x, given.u)

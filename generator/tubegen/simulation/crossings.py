@@ -1,4 +1,4 @@
-"""A spec's signals and limits in the user's names and units, and the exact check of runs against them."""
+"""A spec's limits one by one, in the user's names and units, and the exact check of runs against them."""
 
 from dataclasses import dataclass
 
@@ -6,25 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tubegen._arrays import Array
+from tubegen.model.signals import Signal, user_signals
 from tubegen.problem.problem import Problem
-from tubegen.synthesis.obstacles.wording import channel_names, limit_text
-
-
-@dataclass(frozen=True, eq=False)
-class Signal:
-    """A state, an input or a row of the constraints: `row @ u` or `row @ x`, with its limits."""
-
-    name: str
-    channel: int  # in the prediction model's order
-    on_input: bool
-    row: Array
-    lower: float
-    upper: float
-
-    def of(self, states: Array, inputs: Array) -> Array:
-        used = np.flatnonzero(self.row)
-        with np.errstate(all="ignore"):
-            return (inputs if self.on_input else states)[..., used] @ self.row[used]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,23 +37,12 @@ class Crossing:
 
 def signals_of(problem: Problem) -> list[Signal]:
     """The states and their rows, then the inputs and theirs."""
-    given, names, (n, m) = problem.constraints, channel_names(problem), problem.plant.B.shape
-    groups = (
-        (m, False, np.eye(n), given.x_min, given.x_max),
-        (m + n + len(given.bu), False, given.Ax, np.full(len(given.bx), -np.inf), given.bx),
-        (0, True, np.eye(m), given.u_min, given.u_max),
-        (m + n, True, given.Au, np.full(len(given.bu), -np.inf), given.bu),
-    )
-    return [
-        Signal(names[first + i], first + i, on_input, row, float(lower[i]), float(upper[i]))
-        for first, on_input, rows, lower, upper in groups
-        for i, row in enumerate(rows)
-    ]
+    return sorted(user_signals(problem), key=lambda signal: signal.on_input)
 
 
 def limits_of(problem: Problem) -> list[Limit]:
     return [
-        Limit(limit_text(problem, signal.channel, side > 0), signal, side, value)
+        Limit(signal.limit_text(side > 0), signal, side, value)
         for signal in signals_of(problem)
         for side, value in ((-1, signal.lower), (1, signal.upper))
         if np.isfinite(value)

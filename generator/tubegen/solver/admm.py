@@ -26,7 +26,7 @@ HIGH_STRAIN = 1.0
 
 @dataclass(frozen=True, eq=False)
 class Penalties:
-    stage: Array  # one per channel
+    stage: Array  # one per signal
     end: float
 
     def per_entry(self, layout: Layout) -> Array:
@@ -129,7 +129,7 @@ def admm_tables(scaled: Scaled, exact: Exact, penalties: Penalties, gears: int, 
 def _gear(scaled: Scaled, exact: Exact, penalties: Penalties, attraction: Array) -> Gear:
     layout, model = exact.layout, scaled.model
     n, m = model.n, model.m
-    spread = model.channels(np.eye(m, m + n), np.eye(n, m + n, m))
+    spread = model.signals.rows
     weight = scipy.linalg.block_diag(model.R, model.Q) / exact.cost_scale
     penalised = weight + spread.T @ (penalties.stage[:, None] * spread)
     penalised = (penalised + penalised.T) / 2

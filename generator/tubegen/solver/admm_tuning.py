@@ -7,7 +7,6 @@ from tubegen._progress import track
 from tubegen.model.design import DesignValue
 from tubegen.model.online_problem import online_problem
 from tubegen.solver.admm import RELAXATION, Admm, Penalties, admm_tables
-from tubegen.solver.layout import input_channels
 from tubegen.solver.unconstrained import Exact
 
 # Factors on the natural penalties of the inputs, the states and the end rows. Larger ones would magnify rounding.
@@ -71,21 +70,21 @@ def _effort(admm: Admm, plans: Array) -> float:
 
 
 def _natural_penalties(exact: Exact) -> Penalties:
-    """Each channel's stiffness in mid-horizon: the push that moves it by one unit."""
+    """Each signal's stiffness in mid-horizon: the push that moves it by one unit."""
     layout = exact.layout
     middle = (layout.free_stages - 1) // 2 * layout.stage
     rows = np.unique(np.linspace(layout.end, layout.entries - 1, min(len(layout.end_rows), 64)).astype(int))
     probed = np.concatenate([middle + np.arange(layout.stage), rows])
     pushes = np.zeros((layout.size, len(probed)))
     pushes[probed, np.arange(len(probed))] = 1.0
-    # Without the terminal condition, which may leave a channel no freedom at all.
+    # Without the terminal condition, which may leave a signal no freedom at all.
     give = exact.solve(pushes, np.zeros((layout.model.n, len(probed))))[probed, np.arange(len(probed))]
     give = np.maximum(give, 1e-6 * give.max())
-    limited = np.isfinite(layout.model.lower) | np.isfinite(layout.model.upper)
+    limited = np.isfinite(layout.model.signals.lower) | np.isfinite(layout.model.signals.upper)
     end = 1 / float(give[layout.stage :].mean()) if len(rows) else 0.0
     return Penalties(limited / give[: layout.stage], end)
 
 
 def _scaled_by(exact: Exact, natural: Penalties, factors: tuple[float, ...]) -> Penalties:
-    stage = np.where(input_channels(exact.layout.model), factors[0], factors[1])
+    stage = np.where(exact.layout.model.signals.on_input, factors[0], factors[1])
     return Penalties(natural.stage * stage, natural.end * factors[2])

@@ -31,6 +31,6 @@ def find_impulses(exact: Exact) -> Impulses | None:
     u, x = scale, np.zeros((model.n, model.m))
     for stage in reversed(range(layout.horizon)):
         x = model.A @ x + model.B @ u
-        response[:, stage] = model.channels(u, x)
+        response[:, stage] = model.signals.values(u, x)
         u = exact.lqr.gain @ x
     return Impulses(scale, response)

@@ -12,7 +12,7 @@ from tubegen.model.prediction import PredictionModel
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Stage k holds the channels of u[k] and x[k + 1]. Then come the end rows, the steady state and x[0].
+    """Stage k holds the signals of u[k] and x[k + 1]. Then come the end rows, the steady state and x[0].
 
     The end rows are `end_rows @ (x[N] - xs, steady)`. With an ellipsoid, the last n of them turn it into a ball, and
     those before keep the steady state admissible.
@@ -32,7 +32,7 @@ class Layout:
 
     @cached_property
     def stage(self) -> int:
-        return len(self.model.lower)
+        return len(self.model.signals.lower)
 
     @cached_property
     def end(self) -> int:
@@ -82,7 +82,7 @@ class Layout:
 def plan_layout(design: DesignValue) -> Layout:
     scaled, options = design._scaled, design.problem.controller
     model, terminal = scaled.model, scaled.terminal_set
-    is_input = input_channels(model)
+    is_input = model.signals.on_input
     lower = np.where(is_input, scaled.lower[:-1], scaled.lower[1:])
     upper = np.where(is_input, scaled.upper[:-1], scaled.upper[1:])
     # The design leaves stage 0 as it was typed, but an input row cannot be clamped on its way out as a box can.
@@ -106,16 +106,12 @@ def plan_layout(design: DesignValue) -> Layout:
     )
 
 
-def input_channels(model: PredictionModel) -> np.ndarray:
-    return np.repeat([True, False, True, False], [model.m, model.n, len(model.Cu), len(model.Cx)])
-
-
 def steady_limits(model: PredictionModel, lower: Array, upper: Array) -> tuple[Array, Array, np.ndarray]:
-    """Limits on the channels as `rows @ steady <= bounds`, and each row's channel."""
-    channels = model.channels(model.steady_u, model.steady_x)
-    rows, bounds = np.vstack([channels, -channels]), np.concatenate([upper, -lower])
+    """Limits on the signals as `rows @ steady <= bounds`, and each row's signal."""
+    signals = model.steady_signals
+    rows, bounds = np.vstack([signals, -signals]), np.concatenate([upper, -lower])
     keep = np.isfinite(bounds)
-    return rows[keep], bounds[keep], np.tile(np.arange(len(channels)), 2)[keep]
+    return rows[keep], bounds[keep], np.tile(np.arange(len(signals)), 2)[keep]
 
 
 def _end_rows(design: DesignValue) -> tuple[Array, Array, Array]:
@@ -135,9 +131,9 @@ def _end_rows(design: DesignValue) -> tuple[Array, Array, Array]:
 
     rows, bounds, reach = np.zeros((0, n + q)), np.zeros(0), np.zeros(0)
     if design.problem.controller.tracking:
-        steady_rows, bounds, channel = steady_limits(model, scaled.lower[-1], scaled.upper[-1])
+        steady_rows, bounds, signal = steady_limits(model, scaled.lower[-1], scaled.upper[-1])
         if isinstance(terminal, Ellipsoid):
-            reach = terminal.reach[channel]
+            reach = terminal.support[signal]
             bounds = bounds - reach * terminal.min_radius - tolerance
         else:
             moves = np.abs(steady_rows).max(axis=1, initial=0.0) > 1e-12

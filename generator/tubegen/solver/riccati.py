@@ -19,7 +19,7 @@ class Gains:
 def sweep_backward(layout: Layout, gains: Gains, work: Array, stages: range, costate: Array) -> tuple[Array, Array]:
     """Pushes to offsets, in place. Returns the costate before these stages and the sum of the pushes on the inputs."""
     model, block = layout.model, layout.stages(work)
-    spread = model.channels(np.eye(model.m, model.m + model.n), np.eye(model.n, model.m + model.n, model.m))
+    spread = model.signals.rows
     input_sum = np.zeros((model.m, *work.shape[1:]))
     for k in reversed(stages):
         pushes = spread.T @ block[k]
@@ -38,5 +38,5 @@ def sweep_forward(layout: Layout, gain: Array, bias: Array | float, work: Array,
     for k in stages:
         u = block[k, : model.m] + bias + gain @ x
         x = model.A @ x + model.B @ u
-        block[k] = model.channels(u, x)
+        block[k] = model.signals.values(u, x)
     work[layout.end : layout.entries] = layout.end_rows @ np.concatenate([layout.end_error(work), work[layout.steady]])

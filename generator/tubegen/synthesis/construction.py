@@ -6,10 +6,11 @@ import numpy as np
 from scipy import linalg
 
 from tubegen._arrays import Array
-from tubegen.model import margins, rounding
+from tubegen.model import rounding, tube
 from tubegen.model.design import DesignValue, Ellipsoid, Findings, Guarantee, Polytope, Response, Scaled
+from tubegen.model.formulation import Formulation, formulate
 from tubegen.model.prediction import PredictionModel
-from tubegen.model.responses import Frame
+from tubegen.model.responses import ResponseBuilder
 from tubegen.numerics import linear
 from tubegen.problem.problem import Problem
 from tubegen.synthesis import room
@@ -40,11 +41,12 @@ class _Ending:
 
 
 def construct(problem: Problem) -> DesignValue:
-    checks.check_combination(problem)
+    formulation = formulate(problem)
+    checks.check_combination(formulation)
     try:
         with np.errstate(all="ignore"):  # an overflow shows in the result, which is checked
-            design = _design(problem)
-            scaled = design._scaled
+            scaled, findings = _design(formulation)
+            design = DesignValue(problem, _guarantee(formulation, scaled.response), scaled, findings)
             if not all(np.isfinite(part).all() for part in (design.P, design.K_t, scaled.response.inputs)):
                 raise np.linalg.LinAlgError("a gain or cost overflows")
             return design
@@ -56,83 +58,83 @@ def construct(problem: Problem) -> DesignValue:
         ) from error
 
 
-def _design(problem: Problem) -> DesignValue:
-    plant = setpoint.model_at_operating_point(problem)
-    checks.check_stabilisable(problem, plant)
-    wanted, notes = setpoint.complete(problem, plant)
-    model = model_around(problem, wanted)
-    checks.check_detectable(problem, model.A, model.Q, "controller.Q")
-    if problem.controller.tracking:
-        return _design_for_tracking(problem, model, wanted, notes)
-    return _design_around(problem, model, notes)
+def _design(formulation: Formulation) -> tuple[Scaled, Findings]:
+    plant = setpoint.model_at_operating_point(formulation)
+    checks.check_stabilisable(formulation, plant)
+    wanted, notes = setpoint.complete(formulation, plant)
+    model = model_around(formulation, wanted)
+    checks.check_detectable(formulation, model.A, model.Q, "controller.Q")
+    if formulation.controller.tracking:
+        return _design_for_tracking(formulation, model, wanted, notes)
+    return _design_around(formulation, model, notes)
 
 
-def _design_for_tracking(problem: Problem, model: PredictionModel, wanted: Array, notes: list[str]) -> DesignValue:
+def _design_for_tracking(
+    formulation: Formulation, model: PredictionModel, wanted: Array, notes: list[str]
+) -> tuple[Scaled, Findings]:
     """Where the wanted set-point has no room, the design is made around one that has, and aims at the wanted one."""
     try:
-        return _design_around(problem, model, notes)
+        return _design_around(formulation, model, notes)
     except Obstacle as obstacle:
         failure = obstacle
     for clearance in (*_CLEARANCES, None):
         if failure.cause not in ("outside_limits", "no_room", "no_terminal_set", "rounding"):
             break
         if clearance is not None:
-            centre = setpoint.roomy_steady_state(model, model.lower, model.upper, clearance)
+            centre = setpoint.roomy_steady_state(model, model.signals.lower, model.signals.upper, clearance)
         else:  # an off-centre W takes more from one side
             centre = None if failure.setpoint is None else np.concatenate(failure.setpoint[::-1])
         if centre is None:
             break
         try:
-            return _aimed_at(_design_around(problem, model_around(problem, centre, wanted), notes), wanted)
+            return _aimed_at(*_design_around(formulation, model_around(formulation, centre, wanted), notes), wanted)
         except Obstacle as obstacle:
             failure = obstacle
     raise failure
 
 
-def _aimed_at(design: DesignValue, wanted: Array) -> DesignValue:
+def _aimed_at(scaled: Scaled, findings: Findings, wanted: Array) -> tuple[Scaled, Findings]:
+    model = scaled.model
     note = (
         "The set-point has too little room within the tightened limits, so the controller settles at the nearest "
-        f"admissible steady state. Margins and gains are given for u = {vector_text(design.u_ref, 4)}, "
-        f"x = {vector_text(design.x_ref, 4)}."
+        f"admissible steady state. Margins and gains are given for u = {vector_text(model.u_ref, 4)}, "
+        f"x = {vector_text(model.x_ref, 4)}."
     )
-    findings = replace(design._findings, notes=(*design._findings.notes, note))
-    return replace(
-        design, _scaled=replace(design._scaled, target=setpoint.split(design._scaled.model, wanted)), _findings=findings
-    )
+    return replace(scaled, target=setpoint.split(model, wanted)), replace(findings, notes=(*findings.notes, note))
 
 
-def _design_around(problem: Problem, model: PredictionModel, notes: list[str]) -> DesignValue:
-    options = problem.controller
-    room.check_inside(problem, model)
+def _design_around(formulation: Formulation, model: PredictionModel, notes: list[str]) -> tuple[Scaled, Findings]:
+    options = formulation.controller
+    room.check_inside(formulation, model)
     lqr_gain, lqr_cost = linear.lqr(model.A, model.B, model.Q, model.R)
-    frame = Frame(
+    builder = ResponseBuilder(
         model, options.horizon, min(options.control_horizon or options.horizon, options.horizon - 1), lqr_gain
     )
     if options.terminal == "equality" and not checks.can_rest(model, options.horizon):
-        raise checks.closing_obstacle(problem, model, options.horizon)
-    allowance = _allowance(problem, model, lqr_gain)
-    choice = choose_response(problem, frame, allowance)
+        raise checks.closing_obstacle(formulation, model, options.horizon)
+    allowance = _allowance(formulation, model, lqr_gain)
+    choice = choose_response(formulation, builder, allowance)
 
     ending = _Ending(lqr_gain, choice.response, allowance)
     if options.terminal == "ellipsoid":
-        ending = _with_ellipsoid(problem, frame, ending, lqr_cost)
+        ending = _with_ellipsoid(formulation, builder, ending, lqr_cost)
     elif options.terminal == "polytope":
-        ending = replace(ending, terminal_set=invariant_polytope(_requirements(problem, model, ending)))
+        ending = replace(ending, terminal_set=invariant_polytope(_requirements(formulation, model, ending)))
     else:
-        room.check_room(problem, model, room.demand(model, choice.response, allowance, None))
+        room.check_room(formulation, model, room.demand(model, choice.response, allowance, None))
 
     gain, response = ending.gain, ending.response
     cost = (
         lqr_cost if gain is lqr_gain else linear.lyapunov(model.A + model.B @ gain, model.Q + gain.T @ model.R @ gain)
     )
     cost = cost * (options.terminal_weight if options.terminal == "none" else 1.0)
-    down, up = margins.margins(model, response, ending.allowance)
+    down, up = tube.margins(model, response, ending.allowance)
     scaled = Scaled(
         model=model,
         allowance=ending.allowance,
         response=response,
-        lower=model.lower + down,
-        upper=model.upper - up,
+        lower=model.signals.lower + down,
+        upper=model.signals.upper - up,
         lqr_gain=lqr_gain,
         lqr_cost=lqr_cost,
         terminal_gain=gain,
@@ -141,47 +143,45 @@ def _design_around(problem: Problem, model: PredictionModel, notes: list[str]) -
         offset_weight=_OFFSET_WEIGHTS[options.terminal] * _cost_ratio(model, cost) if options.tracking else 0.0,
     )
     gamma, lambda_ = (choice.lmi.gamma, choice.lmi.lambda_) if choice.lmi else (None, None)
-    findings = Findings(gamma, lambda_, margins.residual(model, response), (*notes, *choice.notes))
-    return DesignValue(problem, _guarantee(problem, response), scaled, findings)
+    findings = Findings(gamma, lambda_, tube.residual(model, response), (*notes, *choice.notes))
+    return scaled, findings
 
 
-def _guarantee(problem: Problem, response: Response) -> Guarantee:
-    if problem.disturbance is None or problem.controller.terminal == "none":
+def _guarantee(formulation: Formulation, response: Response) -> Guarantee:
+    if formulation.disturbance is None or formulation.controller.terminal == "none":
         return "none"
-    return "approximate" if problem.controller.terminal == "equality" and not response.closed else "exact"
+    return "approximate" if formulation.controller.terminal == "equality" and not response.closed else "exact"
 
 
-def _allowance(problem: Problem, model: PredictionModel, gain: Array) -> rounding.Allowance:
-    options = problem.controller
-    full = rounding.allowance(model, options.horizon, problem.solver.precision, gain)
-    return rounding.without_margins(full) if problem.disturbance is None else full
+def _allowance(formulation: Formulation, model: PredictionModel, gain: Array) -> rounding.Allowance:
+    options = formulation.controller
+    full = rounding.allowance(model, options.horizon, formulation.precision, gain)
+    return rounding.without_margins(full) if formulation.disturbance is None else full
 
 
-def _requirements(problem: Problem, model: PredictionModel, ending: _Ending) -> Requirements:
-    room.check_room(problem, model, room.demand(model, ending.response, ending.allowance, ending.gain))
-    return requirements(model, ending.response, ending.allowance, ending.gain, problem.controller.tracking)
+def _requirements(formulation: Formulation, model: PredictionModel, ending: _Ending) -> Requirements:
+    room.check_room(formulation, model, room.demand(model, ending.response, ending.allowance, ending.gain))
+    return requirements(model, ending.response, ending.allowance, ending.gain, formulation.controller.tracking)
 
 
-def _with_ellipsoid(problem: Problem, frame: Frame, plain: _Ending, lqr_cost: Array) -> _Ending:
+def _with_ellipsoid(formulation: Formulation, builder: ResponseBuilder, plain: _Ending, lqr_cost: Array) -> _Ending:
     """Tries the LQR gain and, unless a control horizon ties the plan to that, the gain from the LMIs."""
-    model, options = frame.model, problem.controller
+    model, options = builder.model, formulation.controller
     endings = [plain]
     if (options.control_horizon or options.horizon) >= options.horizon:
         needs = requirements(model, plain.response, plain.allowance, plain.gain, options.tracking)
         # The last stage's margin depends on the gain that is being sought.
-        needs = replace(
-            needs, room=margins.rooms(model) - margins.margins(model, plain.response, plain.allowance)[:, -2]
-        )
+        needs = replace(needs, room=tube.rooms(model) - tube.margins(model, plain.response, plain.allowance)[:, -2])
         gain = ellipsoid.roomier_gain(needs, lqr_cost) if needs.room.min() > 0 else None
         if gain is not None:
             old = plain.response
-            response = replace(frame, terminal_gain=gain).finish(old.inputs, old.states, old.gain)
-            endings.append(_Ending(gain, response, _allowance(problem, model, gain)))
+            response = replace(builder, terminal_gain=gain).finish(old.inputs, old.states, old.gain)
+            endings.append(_Ending(gain, response, _allowance(formulation, model, gain)))
 
     best, best_merit, obstacles = None, 0.0, []
     for ending in endings:
         try:
-            needs = _requirements(problem, model, ending)
+            needs = _requirements(formulation, model, ending)
         except Obstacle as obstacle:
             obstacles.append(obstacle)
             continue

@@ -12,7 +12,7 @@ _EPSILON = np.finfo(float).eps
 
 def model(record: Record) -> str:
     stated, scaled, x_scale = record.stated, record.model, record.x_scale[:, None]
-    scale = record.channel_scale[: record.m + record.n]
+    scale = record.signal_scale[: record.m + record.n]
     dynamics = np.hstack([stated.B, stated.A]) * scale / x_scale
     error = np.abs(dynamics - np.hstack([scaled.B, scaled.A])).sum(axis=1)
     _within_rounding(record, error, "The design's A and B are not the spec's: they differ", at_most=1e-9)
@@ -20,10 +20,10 @@ def model(record: Record) -> str:
     extent = (np.abs(stated.centre) + np.abs(stated.H).sum(axis=1)) / record.x_scale
     _require_same("W's centre", scaled.centre, stated.centre / record.x_scale, "the spec", extent)
     _require_same("W", _generators(scaled.H), _generators(stated.H / x_scale), "the spec", extent[:, None])
-    _require_same("Au or Ax", scaled.outputs, stated.outputs * scale / record.channel_scale[:, None], "the spec")
+    _require_same("Au or Ax", scaled.outputs, stated.outputs * scale / record.signal_scale[:, None], "the spec")
     at_origin, size = stated.outputs @ scaled.origin, np.abs(stated.outputs) @ np.abs(scaled.origin)
     given = np.concatenate([at_origin - stated.lower, stated.upper - at_origin])
-    used = np.concatenate([-scaled.lower, scaled.upper]) * np.tile(record.channel_scale, 2)
+    used = np.concatenate([-scaled.lower, scaled.upper]) * np.tile(record.signal_scale, 2)
     for side in np.flatnonzero(~_same(used, given, 8 * _EPSILON, np.tile(size, 2))):
         raise Refuted(f"The design starts from another limit than the spec's {record.limit_name(side)}.")
     return f"The design's plant, disturbance and {np.isfinite(given).sum()} limits are those of the spec."
@@ -31,7 +31,7 @@ def model(record: Record) -> str:
 
 def steady_state(record: Record) -> str:
     m, balance = record.m, np.hstack([record.model.B, record.model.A - np.eye(record.n)])
-    step = (record.model.origin - record.stated.origin) / record.channel_scale[: m + record.n]
+    step = (record.model.origin - record.stated.origin) / record.signal_scale[: m + record.n]
     moved = _within_rounding(record, np.abs(balance @ step), "The set-point is no steady state: the plant leaves it")
 
     # A steady state within the scales has a norm of at most sqrt(n + m), and so have its coordinates in the basis.
@@ -59,7 +59,7 @@ def published(record: Record) -> str:
 
 def published_limits(record: Record) -> str:
     boxes = record.m + record.n
-    origin, scale = record.model.origin, record.channel_scale[:boxes]
+    origin, scale = record.model.origin, record.signal_scale[:boxes]
     for suffix, sign, tightened, plain in (
         ("min", -1, record.lower, record.stated.lower),
         ("max", 1, record.upper, record.stated.upper),
@@ -67,14 +67,14 @@ def published_limits(record: Record) -> str:
         listed = np.hstack([record.published[f"u_{suffix}"], record.published[f"x_{suffix}"]])
         used = origin + scale * tightened[:-1, :boxes]
         size = np.abs(origin) + np.abs(np.nan_to_num(plain[:boxes], posinf=0, neginf=0))
-        for stage, channel in np.argwhere(~_same(listed, used, 16 * _EPSILON, size)):
+        for stage, signal in np.argwhere(~_same(listed, used, 16 * _EPSILON, size)):
             key, found, wanted = (
-                f"{'ux'[int(channel >= record.m)]}_{suffix}",
-                listed[stage, channel],
-                used[stage, channel],
+                f"{'ux'[int(signal >= record.m)]}_{suffix}",
+                listed[stage, signal],
+                used[stage, signal],
             )
             raise Refuted(
-                f"{key} gives {record.channel_names[channel]} at stage {stage} a "
+                f"{key} gives {record.signal_names[signal]} at stage {stage} a "
                 f"{'smaller' if sign * found > sign * wanted else 'larger'} margin than the design has: "
                 f"the limit is listed as {float(found)!r} and is {float(wanted)!r}."
             )

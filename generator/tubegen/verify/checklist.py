@@ -74,7 +74,7 @@ def _claim(record: Record, checks: list[Check]) -> str:
         return "Approximate: the limits hold as far as L(N) and rounding can be neglected."
     shown = "Exact: once a plan exists, no limit is crossed while the disturbance stays in W."
     assumed = [
-        f"{record.channel_names[index]} within {record.channel_scale[index]:.3g}"
+        f"{record.signal_names[index]} within {record.signal_scale[index]:.3g}"
         for index in np.flatnonzero(record.range_assumed)
     ]
     return f"{shown} Rounding is sized for {', '.join(assumed)} of the set-point." if assumed else shown

@@ -1,6 +1,6 @@
 """What design.json states, as arrays of known shape. None of it is believed yet.
 
-A *channel* is one limited quantity of a stage: the inputs, the states, the input rows, then the state rows.
+A *signal* is one limited quantity of a stage: the inputs, the states, the input rows, then the state rows.
 """
 
 from dataclasses import dataclass
@@ -50,7 +50,7 @@ class Record:
         self._read_published(document)
 
     def law(self, gain: Array) -> Array:
-        """The channels of a state x with the input `gain x`."""
+        """The signals of a state x with the input `gain x`."""
         return self.model.outputs @ np.vstack([gain, np.eye(self.n)])
 
     def support(self, rows: Array) -> Array:
@@ -58,17 +58,17 @@ class Record:
         return rows @ self.model.centre + np.abs(rows @ self.model.H).sum(axis=-1) + np.abs(rows) @ self.widening
 
     def sides(self, stage: int | slice) -> Array:
-        """The tightened limits as upper bounds: on minus the channels, then on the channels."""
+        """The tightened limits as upper bounds: on minus the signals, then on the signals."""
         return np.concatenate([-self.lower[stage], self.upper[stage]], axis=-1)
 
     def limit_name(self, side: int | np.intp) -> str:
         """Of an index into `sides`."""
-        upper, channel = divmod(int(side), len(self.channel_names))
-        bound = (self.stated.upper if upper else self.stated.lower)[channel]
-        return f"{self.channel_names[channel]} {'<=' if upper else '>='} {bound:.10g}"
+        upper, signal = divmod(int(side), len(self.signal_names))
+        bound = (self.stated.upper if upper else self.stated.lower)[signal]
+        return f"{self.signal_names[signal]} {'<=' if upper else '>='} {bound:.10g}"
 
     def in_user_units(self, side: int | np.intp, amount: float) -> float:
-        return float(amount * self.channel_scale[side % len(self.channel_names)])
+        return float(amount * self.signal_scale[side % len(self.signal_names)])
 
     @property
     def negligible(self) -> Array:
@@ -104,17 +104,17 @@ class Record:
         self.stated = System(A, B, origin, *_disturbance(spec, n), _outputs(Au, Ax), np.concatenate(lower), upper)
 
         self.state_names = plant.names("states", [f"x{i + 1}" for i in range(n)])
-        self.channel_names = plant.names("inputs", [f"u{i + 1}" for i in range(m)]) + self.state_names
-        self.channel_names += [f"{key} row {i + 1}" for key, rows in (("Au", Au), ("Ax", Ax)) for i in range(len(rows))]
+        self.signal_names = plant.names("inputs", [f"u{i + 1}" for i in range(m)]) + self.state_names
+        self.signal_names += [f"{key} row {i + 1}" for key, rows in (("Au", Au), ("Ax", Ax)) for i in range(len(rows))]
 
     def _read_model(self, model: Table) -> None:
-        n, m, channels = self.n, self.m, len(self.channel_names)
-        scales = {"u_scale": m, "x_scale": n, "row_scale": channels - m - n}
+        n, m, signals = self.n, self.m, len(self.signal_names)
+        scales = {"u_scale": m, "x_scale": n, "row_scale": signals - m - n}
         for key, size in scales.items():
             if np.any(model.array(key, (size,)) <= 0):
                 model.refuse(key, "must be positive")
-        self.channel_scale = np.concatenate([model.array(key, (size,)) for key, size in scales.items()])
-        self.u_scale, self.x_scale = self.channel_scale[:m], self.channel_scale[m : m + n]
+        self.signal_scale = np.concatenate([model.array(key, (size,)) for key, size in scales.items()])
+        self.u_scale, self.x_scale = self.signal_scale[:m], self.signal_scale[m : m + n]
         self.model = System(
             model.array("A", (n, n)),
             model.array("B", (n, m)),
@@ -122,8 +122,8 @@ class Record:
             model.array("w_center", (n,)),
             model.array("H", (n, None)),
             _outputs(model.array("Cu", (self._row_counts[0], m)), model.array("Cx", (self._row_counts[1], n))),
-            model.array("lower", (channels,), -np.inf),
-            model.array("upper", (channels,), np.inf),
+            model.array("lower", (signals,), -np.inf),
+            model.array("upper", (signals,), np.inf),
         )
         self.Q, self.R = model.array("Q", (n, n)), model.array("R", (m, m))
         self.range_assumed: NDArray[np.bool_] = np.array(model.flags("range_assumed", m + n))
@@ -132,17 +132,17 @@ class Record:
 
     def _read_tube(self, scaled: Table) -> None:
         n, m, N, response = self.n, self.m, self.horizon, scaled.table("response")
-        self.lower = scaled.array("lower", (N + 1, len(self.channel_names)), -np.inf)
-        self.upper = scaled.array("upper", (N + 1, len(self.channel_names)), np.inf)
+        self.lower = scaled.array("lower", (N + 1, len(self.signal_names)), -np.inf)
+        self.upper = scaled.array("upper", (N + 1, len(self.signal_names)), np.inf)
         self.input_response = response.array("inputs", (N, m, n))
         self.state_response = response.array("states", (N + 1, n, n))
         self.gain = response.array("gain", (m, n)) if response.has("gain") else None
         self.closed = response.flag("closed")
 
     def _read_allowance(self, allowance: Table) -> None:
-        channels = len(self.channel_names)
+        signals = len(self.signal_names)
         self.widening = allowance.array("widening", (self.n,))
-        self.drift, self.reserve = allowance.array("drift", (channels,)), allowance.array("reserve", (channels,))
+        self.drift, self.reserve = allowance.array("drift", (signals,)), allowance.array("reserve", (signals,))
         self.tolerance = allowance.number("tolerance")
         self.terminal_tolerance = allowance.array("terminal_tolerance", (self.n,))
         self.terminal_box = allowance.array("terminal_box", (self.n,))
@@ -163,7 +163,7 @@ class Record:
             self.steady_rows = ending.array("steady_rows", (len(self.error_rows), self.steady.shape[1]))
             self.bounds = ending.array("bounds", (len(self.error_rows),))
         else:
-            self.shape, self.reach = ending.array("shape", (n, n)), ending.array("reach", (len(self.channel_names),))
+            self.shape, self.reach = ending.array("shape", (n, n)), ending.array("reach", (len(self.signal_names),))
             self.min_radius = ending.number("min_radius")
 
     def _read_published(self, document: Table) -> None:

@@ -108,24 +108,24 @@ def _clamps(record: Record, code: Tables) -> None:
 
 
 def _stage_limits(record: Record, code: Tables) -> None:
-    """Stage k of the C holds the channels of u[k] and x[k + 1]."""
-    N, channels = record.horizon, len(record.on_input)
+    """Stage k of the C holds the signals of u[k] and x[k + 1]."""
+    N, signals = record.horizon, len(record.on_input)
     for name, sign, limits in (("entry_lower", -1, record.lower), ("entry_upper", 1, record.upper)):
         expected = sign * np.where(record.on_input, limits[:-1], limits[1:])
-        found = sign * code.values(name)[: N * channels]
+        found = sign * code.values(name)[: N * signals]
         if found.size != expected.size:
             raise code.refute(name, "is too short")
-        found = found.reshape(N, channels)
+        found = found.reshape(N, signals)
         expected[0, record.on_input] -= record.reserve[record.on_input]  # an input row is not clamped on its way out
         agrees = _just_within(code, found, expected, record.tolerance)
         if record.terminal != "none":  # the terminal condition implies the limits of the last state
             agrees[-1] |= ~record.on_input & (found[-1] == np.inf)
-        for stage, channel in np.argwhere(~agrees):
-            side = channel + channels * (sign > 0)
-            difference = record.in_user_units(side, found[stage, channel] - expected[stage, channel])
+        for stage, signal in np.argwhere(~agrees):
+            side = signal + signals * (sign > 0)
+            difference = record.in_user_units(side, found[stage, signal] - expected[stage, signal])
             raise code.refute(
-                f"{name}[{stage * channels + channel}]",
-                f"gives {record.limit_name(side)} at stage {stage + (not record.on_input[channel])} a margin that is "
+                f"{name}[{stage * signals + signal}]",
+                f"gives {record.limit_name(side)} at stage {stage + (not record.on_input[signal])} a margin that is "
                 f"{abs(difference):.3g} {'smaller' if difference > 0 else 'larger'} than the design's",
             )
 

@@ -52,8 +52,8 @@ def _polytope(record: Record) -> str:
     rows = np.hstack([error_rows, steady_rows])
     accuracy = min(1e-9, record.tolerance / 10)
 
-    channels = np.hstack([record.law(record.terminal_gain), record.model.outputs @ record.steady[:, free]])
-    for side, (direction, limit) in enumerate(zip([*-channels, *channels], record.sides(record.horizon), strict=True)):
+    signals = np.hstack([record.law(record.terminal_gain), record.model.outputs @ record.steady[:, free]])
+    for side, (direction, limit) in enumerate(zip([*-signals, *signals], record.sides(record.horizon), strict=True)):
         if np.isfinite(limit) and not (excess := _largest(direction, rows, bounds) - limit) <= accuracy:
             raise Refuted(
                 f"The terminal polytope reaches {record.in_user_units(side, excess):.3g} "

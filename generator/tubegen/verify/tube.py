@@ -76,11 +76,11 @@ def rounding(record: Record) -> str:
     if record.guarantee != "exact":
         return "The design makes no exact claim, so it need set nothing aside."
 
-    scale = record.channel_scale[: m + n]
+    scale = record.signal_scale[: m + n]
     proven = np.maximum(-record.model.lower, record.model.upper)[: m + n]
     in_a_row = np.any(record.model.outputs[m + n :] != 0, axis=0)
     for index in np.flatnonzero(~record.range_assumed & ~in_a_row & ~(proven <= 1 + 1e-9)):
-        raise Refuted(f"No limit keeps {record.channel_names[index]} within the range that rounding is sized for.")
+        raise Refuted(f"No limit keeps {record.signal_names[index]} within the range that rounding is sized for.")
 
     # A value is stored in the user's units, and a step sums products of values as large as their scale.
     stored = unit * (np.abs(record.model.origin) / scale + 1)

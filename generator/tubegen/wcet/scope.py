@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from tubegen.wcet.places import Frame, Place
+from tubegen.wcet.places import Place, ResponseBuilder
 from tubegen.wcet.source.expressions import ANY, Range, evaluate, union
 from tubegen.wcet.source.functions import Loop
 
@@ -72,4 +72,4 @@ class Scope:
 
 
 def _moved(place: Place, line: int) -> Place:
-    return (*place[:-1], Frame(place[-1].name, place[-1].function, line))
+    return (*place[:-1], ResponseBuilder(place[-1].name, place[-1].function, line))

@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from tubegen.errors import SpecError
+from tubegen.model.signals import Signal
 from tubegen.report.plots.figures import COLORS, LIMIT_COLOR
-from tubegen.simulation.crossings import Signal, signals_of
+from tubegen.simulation.crossings import signals_of
 from tubegen.simulation.outcome import SimulationResult
 
 _MOST_PANELS = 24

@@ -10,6 +10,7 @@ from tubegen.attraction.state_sets import DomainOfAttraction, StatePair, StateSe
 from tubegen.model.design import DesignValue
 from tubegen.numerics import polygons
 from tubegen.report.plots.figures import COLORS, LIMIT_COLOR
+from tubegen.simulation.crossings import limits_of
 
 _WINDOW = 4.0  # sets are drawn up to this many of a state's ranges from the set-point
 _ACCURACY = 1e-3
@@ -50,12 +51,13 @@ def draw_terminal_set(
 
 def draw_limits(axes: Axes, design: DesignValue, states: StatePair = (0, 1), at: ArrayLike | None = None) -> None:
     """The spec's limits as lines. The view widens to those near what is already drawn, so call this last."""
-    pair, limits, model = state_pair(design, states), design.problem.constraints, design._scaled.model
-    rest = model.x_ref + model.x_scale * scaled_state(design, model.x_ref if at is None else at, "at")
+    pair, model = state_pair(design, states), design._scaled.model
+    rest = model.user_state(scaled_state(design, model.x_ref if at is None else at, "at"))
     rest[pair] = 0.0
-    rows = np.vstack([np.eye(model.n), -np.eye(model.n), limits.Ax])
-    bounds = np.concatenate([limits.x_max, -limits.x_min, limits.bx]) - rows @ rest
-    in_plane = np.isfinite(bounds) & np.any(rows[:, pair] != 0, axis=1)
+    limits = limits_of(design.problem)
+    rows = np.array([limit.side * limit.signal.state_row for limit in limits])
+    bounds = np.array([limit.side * limit.value for limit in limits]) - rows @ rest
+    in_plane = np.any(rows[:, pair] != 0, axis=1)
 
     centre, scale = design.x_ref[pair], model.x_scale[pair]
     label = "limits"

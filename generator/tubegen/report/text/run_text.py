@@ -87,10 +87,10 @@ def status_counts(result: SimulationResult) -> dict[str, int]:
 
 def nearest_approaches(result: SimulationResult) -> list[tuple[str, ...]]:
     """Ranked by distance as a share of the signal's range. Inputs are left out: they saturate by design."""
-    scale = result._design._scaled.model.x_scale
+    scale = result._design._scaled.model.signals.scale
     ranked = []
     for limit in limits_of(result._experiment.problem):
-        if not limit.signal.on_input and limit.signal.row.any():
+        if not limit.signal.on_input and limit.signal.state_row.any():
             distance = 0.0 - limit.excess(result.states, result.inputs).max()
-            ranked.append((distance / (np.abs(limit.signal.row) @ scale), limit.name, f"{distance:.3g}"))
+            ranked.append((distance / scale[limit.signal.index], limit.name, f"{distance:.3g}"))
     return [(name, text) for _, name, text in sorted(ranked)[:_NEAREST_SHOWN]]

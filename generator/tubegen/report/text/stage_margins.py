@@ -7,7 +7,6 @@ import numpy as np
 from tubegen._arrays import Array
 from tubegen.model.design import DesignValue
 from tubegen.simulation.crossings import Limit, limits_of
-from tubegen.synthesis.obstacles.wording import channel_units
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,14 +19,14 @@ class Margin:
 
 
 def margins_of(design: DesignValue) -> list[Margin]:
-    scaled, model = design._scaled, design._scaled.model
-    _, scale = channel_units(design.problem, model)
+    scaled, signals = design._scaled, design._scaled.model.signals
+    user_limits = {side: scaled.user_limits(upper=side > 0) for side in (-1, 1)}
     margins = []
     for limit in limits_of(design.problem):
-        channel = limit.signal.channel
-        plain, tightened = (model.upper, scaled.upper) if limit.side > 0 else (model.lower, scaled.lower)
-        if np.isfinite(plain[channel]):
-            shift = tightened[:, channel] - plain[channel]
-            shares = -shift / plain[channel] if plain[channel] else np.zeros_like(shift)
-            margins.append(Margin(limit, limit.value + scale[channel] * shift, shares))
+        index = limit.signal.index
+        plain, tightened = (signals.upper, scaled.upper) if limit.side > 0 else (signals.lower, scaled.lower)
+        if np.isfinite(plain[index]):
+            shift = tightened[:, index] - plain[index]
+            shares = -shift / plain[index] if plain[index] else np.zeros_like(shift)
+            margins.append(Margin(limit, user_limits[limit.side][:, index], shares))
     return margins

@@ -5,22 +5,18 @@ from typing import Literal
 
 import numpy as np
 
-from tubegen.diagnosis.trials import Trials, estimated_seconds, rounded_down
-from tubegen.model import margins
-from tubegen.model.design import DesignValue, Ellipsoid, Polytope
-from tubegen.synthesis import room
-from tubegen.synthesis.obstacles.wording import channel_names, channel_units, limit_value
+from tubegen.diagnosis.growth import growth
+from tubegen.model import tube
+from tubegen.model.design import DesignValue, Polytope
+from tubegen.model.signals import Kind
 
 Matrix = list[list[float]]
-
-_EFFORT = 4.0
-_UNBOUNDED = 1e12
 
 
 @dataclass(frozen=True)
 class LimitSummary:
     name: str
-    kind: Literal["input", "state", "row"]
+    kind: Kind
     side: Literal["lower", "upper"]
     limit: float
     tightened: float  # at the end of the horizon
@@ -62,8 +58,8 @@ class Summary:
 def summarise(design: DesignValue) -> Summary:
     problem, scaled, findings = design.problem, design._scaled, design._findings
     model, options, K = scaled.model, problem.controller, design.K
-    share = margins.shares(model, margins.margins(model, scaled.response, scaled.allowance)[:, -1]).max(axis=0)
-    on_inputs = model.channels(np.eye(model.m), np.zeros((model.n, model.m))).any(axis=1)
+    share = tube.shares(model, tube.margins(model, scaled.response, scaled.allowance)[:, -1]).max(axis=0)
+    on_inputs = model.signals.on_input
     return Summary(
         name=problem.name,
         guarantee=design.guarantee,
@@ -73,8 +69,8 @@ def summarise(design: DesignValue) -> Summary:
         tracking=options.tracking,
         horizon=options.horizon,
         precision=problem.solver.precision,
-        states=problem.plant.states,
-        inputs=problem.plant.inputs,
+        states=model.signals.names("state"),
+        inputs=model.signals.names("input"),
         x_ref=design.x_ref.tolist(),
         u_ref=design.u_ref.tolist(),
         K=None if K is None else K.tolist(),
@@ -94,46 +90,24 @@ def summarise(design: DesignValue) -> Summary:
     )
 
 
-def growth(design: DesignValue) -> float | None:
-    """Margins are linear in W, which gives the factor for this response. Where the design could adapt, it is tried."""
-    problem, scaled = design.problem, design._scaled
-    if problem.disturbance is None:
-        return None
-    model, terminal = scaled.model, scaled.terminal_set
-    set_gain = scaled.terminal_gain if isinstance(terminal, Polytope) else None
-    needed = room.demand(model, scaled.response, scaled.allowance, set_gain)
-    if isinstance(terminal, Ellipsoid):
-        smallest = terminal.reach * terminal.min_radius / 0.9
-        closed = scaled.response.closed
-        needed = room.Demand(needed.disturbance + smallest * (not closed), needed.rounding + smallest * closed)
-    factor = max(needed.growth(model), 1.0)
-    if factor >= _UNBOUNDED:
-        return None
-    adapts = problem.controller.tracking or problem.controller.terminal != "equality" or model.range_assumed.any()
-    if (adapts or problem.tightening.method == "lmi") and estimated_seconds(problem) < _EFFORT / 2:
-        factor = max(Trials(problem, _EFFORT).largest_factor(factor) or 1.0, 1.0)
-    return rounded_down(factor, 3) if factor < _UNBOUNDED else None
-
-
 def _limits(design: DesignValue) -> tuple[LimitSummary, ...]:
-    problem, scaled = design.problem, design._scaled
-    model = scaled.model
-    margin = margins.margins(model, scaled.response, scaled.allowance)[:, -1]
-    rooms, shares, unit = margins.rooms(model), margins.shares(model, margin), channel_units(problem, model)[1]
+    scaled, model = design._scaled, design._scaled.model
+    margin = tube.margins(model, scaled.response, scaled.allowance)[:, -1]
+    rooms, shares, unit = tube.rooms(model), tube.shares(model, margin), model.signals.scale
     limits = []
-    for channel, name in enumerate(channel_names(problem)):
-        for side in np.flatnonzero(np.isfinite(rooms[:, channel])):
-            limit, inward = limit_value(problem, channel, bool(side)), float(unit[channel] * margin[side, channel])
+    for index, signal in enumerate(model.signals):
+        for side in np.flatnonzero(np.isfinite(rooms[:, index])):
+            limit, inward = signal.limit(bool(side)), float(unit[index] * margin[side, index])
             limits.append(
                 LimitSummary(
-                    name=name,
-                    kind="input" if channel < model.m else "state" if channel < model.m + model.n else "row",
+                    name=signal.name,
+                    kind=signal.kind,
                     side="upper" if side else "lower",
                     limit=limit,
                     tightened=limit - inward if side else limit + inward,
                     margin=inward,
-                    room=float(unit[channel] * rooms[side, channel]),
-                    share=float(shares[side, channel]),
+                    room=float(unit[index] * rooms[side, index]),
+                    share=float(shares[side, index]),
                 )
             )
     return tuple(limits)
@@ -161,13 +135,12 @@ def _meaning(design: DesignValue) -> str:
 def _assumptions(design: DesignValue) -> tuple[str, ...]:
     if design.guarantee == "none":
         return ()
-    model, names = design._scaled.model, channel_names(design.problem)
+    signals, assumed = design._scaled.model.signals, np.flatnonzero(design._scaled.model.range_assumed)
     assumptions = [
         "Everything that the linear model leaves out, model error included, stays in W at every step.",
         "The whole state is measured without noise, and the input is applied without delay.",
     ]
-    offset, unit = channel_units(design.problem, model)
-    spans = [f"{names[i]} within {unit[i]:.3g} of {offset[i]:.6g}" for i in np.flatnonzero(model.range_assumed)]
+    spans = [f"{signals[i].name} within {signals.scale[i]:.3g} of {signals.origin[i]:.6g}" for i in assumed]
     if spans:
         assumptions.append(
             f"The margins for rounding errors are sized for {', '.join(spans)}. These are not limits, and the "

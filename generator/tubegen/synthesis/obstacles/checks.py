@@ -3,9 +3,9 @@
 import numpy as np
 
 from tubegen._arrays import Array
+from tubegen.model.formulation import Formulation
 from tubegen.model.prediction import PredictionModel
 from tubegen.numerics import linear, semidefinite
-from tubegen.problem.problem import Problem
 from tubegen.synthesis.obstacles.obstacle import Obstacle
 from tubegen.synthesis.obstacles.wording import mode_text
 
@@ -13,8 +13,8 @@ _MOST_LMI_GENERATORS = 48
 _MOST_VERTEX_GENERATORS = 7
 
 
-def check_combination(problem: Problem) -> None:
-    options, tightening, W = problem.controller, problem.tightening, problem.disturbance
+def check_combination(formulation: Formulation) -> None:
+    options, tightening, W = formulation.controller, formulation.tightening, formulation.disturbance
     reason = None
     if options.terminal == "equality" and (options.control_horizon or options.horizon) < options.horizon:
         reason = (
@@ -41,25 +41,26 @@ def check_combination(problem: Problem) -> None:
         raise Obstacle("combination", reason)
 
 
-def check_stabilisable(problem: Problem, model: PredictionModel) -> None:
+def check_stabilisable(formulation: Formulation, model: PredictionModel) -> None:
     for value, parts in linear.hidden_modes(model.A, model.B):
         if abs(value) >= linear.MARGINAL:
-            mode = mode_text(problem, value, parts)
+            mode = mode_text(formulation.signals, value, parts)
+            state = formulation.signals.names("state")[int(np.argmax(parts))]
             raise Obstacle(
                 "unstabilisable",
                 f"The plant cannot be stabilised: no input moves {mode}, and it does not decay. "
-                f"Check plant.B, or add an input that acts on {problem.plant.states[int(np.argmax(parts))]}.",
+                f"Check plant.B, or add an input that acts on {state}.",
             )
 
 
-def check_detectable(problem: Problem, A: Array, Q: Array, key: str) -> None:
+def check_detectable(formulation: Formulation, A: Array, Q: Array, key: str) -> None:
     # With a unit diagonal, a weight that is merely small is not taken for a missing one.
     size = np.sqrt(np.maximum(np.diag(Q), 1e-300))
     values, vectors = np.linalg.eigh(Q / size / size[:, None])
     weighed = (size * (np.diag(Q) > 0))[:, None] * vectors[:, values > 1e-12]
     for value, parts in linear.hidden_modes(A.T, weighed):
         if abs(value) >= linear.MARGINAL:
-            mode = mode_text(problem, value, parts)
+            mode = mode_text(formulation.signals, value, parts)
             raise Obstacle("undetectable", f"{key} puts no weight on {mode}, which does not decay by itself.")
 
 
@@ -74,17 +75,17 @@ def can_rest(model: PredictionModel, steps: int) -> bool:
         return bool(np.abs(outside @ np.linalg.matrix_power(step, steps)).max() < 1e-12)
 
 
-def closing_obstacle(problem: Problem, model: PredictionModel, steps: int) -> Obstacle:
+def closing_obstacle(formulation: Formulation, model: PredictionModel, steps: int) -> Obstacle:
     """Why a state or a disturbance cannot be brought to zero in so many steps."""
-    goal = "meet a terminal equality" if problem.controller.terminal == "equality" else "have a closed response"
+    goal = "meet a terminal equality" if formulation.controller.terminal == "equality" else "have a closed response"
     hidden = linear.hidden_modes(model.A, model.B)
     if hidden and abs(hidden[0][0]) > 1e-4:
+        mode = mode_text(formulation.signals, *hidden[0])
         return Obstacle(
             "uncontrollable",
-            f"The plant is stabilisable but cannot {goal}: no input moves {mode_text(problem, *hidden[0])}, "
-            "which decays but never reaches zero.",
+            f"The plant is stabilisable but cannot {goal}: no input moves {mode}, which decays but never reaches zero.",
         )
-    key = "control_horizon" if steps == problem.controller.control_horizon else "horizon"
+    key = "control_horizon" if steps == formulation.controller.control_horizon else "horizon"
     which = "no input of a size that can be computed with" if can_rest(model, steps) else "no input"
     return Obstacle(
         "short_horizon",

@@ -8,69 +8,53 @@ from numpy.typing import NDArray
 from scipy.optimize import linprog
 
 from tubegen._arrays import Array
+from tubegen.model.formulation import Formulation
 from tubegen.numerics import linear
-from tubegen.problem.problem import Problem
 
-_LOOSE = 50.0  # a limit this many times beyond the natural reach says nothing about the range
+_LOOSE = 50.0  # a limit this many times beyond the natural range says nothing about the range
 _HEADROOM = 2.0
 
 
-def operating_point(problem: Problem) -> Array:
-    return np.concatenate([problem.plant.u_op, problem.plant.x_op])
-
-
-def box_limits(problem: Problem) -> tuple[Array, Array]:
-    limits = problem.constraints
-    return np.concatenate([limits.u_min, limits.x_min]), np.concatenate([limits.u_max, limits.x_max])
-
-
-def row_limits(problem: Problem) -> tuple[Array, Array]:
-    """Au and Ax as rows over (u, x), and their bounds."""
-    limits = problem.constraints
-    n, m = problem.plant.B.shape
-    rows = np.block([[limits.Au, np.zeros((len(limits.Au), n))], [np.zeros((len(limits.Ax), m)), limits.Ax]])
-    return rows, np.concatenate([limits.bu, limits.bx])
-
-
 def ranges(
-    problem: Problem, centre: Array, visited: list[Array], stride: int = 1, trusting: bool = False
+    formulation: Formulation, centre: Array, visited: list[Array], stride: int = 1, trusting: bool = False
 ) -> tuple[Array, NDArray[np.bool_]]:
     """The scales, and which of them no limit proves. `visited` are points that operation is known to include.
 
     Excursions last `stride` times as long as `excursion_steps`. `trusting` takes even a very loose limit at its word.
     """
-    m = problem.plant.B.shape[1]
+    m = formulation.m
     seen = np.max([np.zeros_like(centre), *(np.abs(point - centre) for point in visited)], axis=0)
     seen[seen < 1e-12 * np.abs(centre)] = 0.0
-    sides = np.abs(np.array(_bounding_box(problem, centre)) - centre)
+    sides = np.abs(np.array(_bounding_box(formulation, centre)) - centre)
     far = sides.max(axis=0)
     far[far == 0] = np.inf
     known = np.where(np.isfinite(sides), sides, 0.0).max(axis=0)
 
-    rough = _rough_ranges(problem, far, known, seen, stride)
-    reach = np.maximum(_natural_reach(problem, rough), seen)
-    reach = np.where(reach > 1e-9 * rough, reach, rough)  # nothing excites it, so only a start can move it
-    assumed = far > _LOOSE * reach
-    assumed[:m] = far[:m] > _LOOSE * np.maximum(reach, rough)[:m]
+    rough = _rough_ranges(formulation, far, known, seen, stride)
+    natural = np.maximum(_natural_ranges(formulation, rough), seen)
+    natural = np.where(natural > 1e-9 * rough, natural, rough)  # nothing excites it, so only a start can move it
+    assumed = far > _LOOSE * natural
+    assumed[:m] = far[:m] > _LOOSE * np.maximum(natural, rough)[:m]
     if trusting:
         assumed = np.isinf(far)
-    one_sided = np.where(known <= _LOOSE * reach, known, 0.0)
-    return np.where(assumed, np.maximum(_HEADROOM * reach, one_sided), far), assumed
+    one_sided = np.where(known <= _LOOSE * natural, known, 0.0)
+    return np.where(assumed, np.maximum(_HEADROOM * natural, one_sided), far), assumed
 
 
-def roams(problem: Problem) -> bool:
-    """Whether a plan may start farther from the set-point than the horizon reaches."""
-    return problem.controller.terminal != "equality" or problem.controller.tracking
+def may_start_far(formulation: Formulation) -> bool:
+    """Whether a plan may start farther from the set-point than the plant can travel within the horizon."""
+    return formulation.controller.terminal != "equality" or formulation.controller.tracking
 
 
-def excursion_steps(problem: Problem) -> int:
-    return max(len(problem.plant.A), problem.controller.horizon * (4 if roams(problem) else 1))
+def excursion_steps(formulation: Formulation) -> int:
+    return max(formulation.n, formulation.controller.horizon * (4 if may_start_far(formulation) else 1))
 
 
-def _bounding_box(problem: Problem, centre: Array) -> tuple[Array, Array]:
+def _bounding_box(formulation: Formulation, centre: Array) -> tuple[Array, Array]:
     """The box limits, narrowed by what the rows imply."""
-    lower, upper = box_limits(problem)
-    rows, bounds = row_limits(problem)
+    signals, is_row = formulation.signals, formulation.signals.of_kind("row")
+    lower, upper = signals.lower[~is_row], signals.upper[~is_row]
+    rows, bounds = signals.rows[is_row], signals.upper[is_row]
     used = np.flatnonzero(np.abs(rows).sum(axis=0))
     if not used.size:
         return lower, upper
@@ -87,19 +71,23 @@ def _bounding_box(problem: Problem, centre: Array) -> tuple[Array, Array]:
     return lower, upper
 
 
-def _rough_ranges(problem: Problem, far: Array, known: Array, seen: Array, stride: int) -> Array:
+def _rough_ranges(formulation: Formulation, far: Array, known: Array, seen: Array, stride: int) -> Array:
     """A positive size for everything: its limit, or what the inputs and W could do to it during an excursion."""
-    A, B = problem.plant.A, problem.plant.B
+    A, B = formulation.A, formulation.B
     n, m = B.shape
-    options = problem.controller
+    options = formulation.controller
     growth = max(1.0, linear.spectral_radius(A))
-    W = np.zeros((n, 0)) if problem.disturbance is None else np.c_[problem.disturbance.H, problem.disturbance.center]
+    W = (
+        np.zeros((n, 0))
+        if formulation.disturbance is None
+        else np.c_[formulation.disturbance.H, formulation.disturbance.center]
+    )
     effect, free, block = np.zeros((n, m + W.shape[1])), np.zeros(n), np.c_[B, W, seen[m:]]
     step, held = A / growth, 1
     while held < stride:  # inputs and W are held for a whole stride
         block[:, :-1] += step @ block[:, :-1]
         step, held = step @ step, 2 * held
-    for _ in range(excursion_steps(problem)):
+    for _ in range(excursion_steps(formulation)):
         effect += np.abs(block[:, :-1])
         free = np.maximum(free, np.abs(block[:, -1]))
         block = step @ block
@@ -130,14 +118,14 @@ def _from_weight(weight: Array | None, size: int) -> Array:
     return 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
 
 
-def _natural_reach(problem: Problem, rough: Array) -> Array:
+def _natural_ranges(formulation: Formulation, rough: Array) -> Array:
     """How far each entry gets on an excursion from the centre and back that keeps all within its rough range.
 
     The excursion is the one of least Bryson cost through a given value of that entry, stretched until it meets a range.
     """
-    n, m = problem.plant.B.shape
-    A = problem.plant.A * rough[m:] / rough[m:, None]
-    B = problem.plant.B * rough[:m] / rough[m:, None]
+    n, m = formulation.B.shape
+    A = formulation.A * rough[m:] / rough[m:, None]
+    B = formulation.B * rough[:m] / rough[m:, None]
     try:
         K, P = linear.lqr(A, B, np.eye(n), np.eye(m))
     except np.linalg.LinAlgError:  # reported later, with names
@@ -149,17 +137,17 @@ def _natural_reach(problem: Problem, rough: Array) -> Array:
     at_peak[:m, :m] += noise
     largest = np.abs(at_peak).max(axis=0)
     later = loop @ spread @ law.T + np.c_[B @ noise, np.zeros((n, n))]
-    for _ in range(min(4 * problem.controller.horizon + n, 400)):
+    for _ in range(min(4 * formulation.controller.horizon + n, 400)):
         covariance = np.abs(law @ later)  # its transpose is the way out, and itself the way back
         largest = np.maximum(largest, np.maximum(covariance.max(axis=0), covariance.max(axis=1)))
         later = loop @ later
-    reach = np.diag(at_peak) / np.maximum(largest, 1e-300)
+    natural = np.diag(at_peak) / np.maximum(largest, 1e-300)
 
-    if problem.disturbance is not None:
-        pushed = np.c_[problem.disturbance.H, problem.disturbance.center] / rough[m:, None]
+    if formulation.disturbance is not None:
+        generators = np.c_[formulation.disturbance.H, formulation.disturbance.center] / rough[m:, None]
         tube = np.zeros(m + n)
-        for _ in range(problem.controller.horizon):
-            tube += np.abs(law @ pushed).sum(axis=1)
-            pushed = loop @ pushed
-        reach = np.maximum(reach, tube)
-    return rough * reach
+        for _ in range(formulation.controller.horizon):
+            tube += np.abs(law @ generators).sum(axis=1)
+            generators = loop @ generators
+        natural = np.maximum(natural, tube)
+    return rough * natural

@@ -6,37 +6,29 @@ import numpy as np
 from scipy import linalg
 
 from tubegen._arrays import Array
-from tubegen.model.design import DesignValue
+from tubegen.model.formulation import Formulation, partial_point
 from tubegen.model.prediction import PredictionModel
 from tubegen.numerics import conic
-from tubegen.problem.problem import Problem
 from tubegen.synthesis.obstacles.obstacle import Obstacle
-from tubegen.synthesis.obstacles.wording import channel_names, vector_text
-from tubegen.synthesis.prepare.ranges import operating_point, ranges
-from tubegen.synthesis.prepare.scaling import origin, scaled_model, scales
+from tubegen.synthesis.obstacles.wording import vector_text
+from tubegen.synthesis.prepare.ranges import ranges
+from tubegen.synthesis.prepare.scaling import scaled_model
 
 _ALWAYS_ROUNDED = 1e-3  # of the range; closer than this, a set-point is rounded whatever its digits
 _NEVER_ROUNDED = 1e-2
 
 
-def typed_setpoint(problem: Problem) -> Array:
-    """NaN where the spec leaves it open."""
-    n, m = problem.plant.B.shape
-    u, x = problem.reference.u, problem.reference.x
-    return np.concatenate([np.full(m, np.nan) if u is None else u, np.full(n, np.nan) if x is None else x])
+def model_at_operating_point(formulation: Formulation) -> PredictionModel:
+    centre, typed = formulation.operating_point, formulation.set_point
+    return scaled_model(formulation, centre, *ranges(formulation, centre, [np.where(np.isnan(typed), centre, typed)]))
 
 
-def model_at_operating_point(problem: Problem) -> PredictionModel:
-    centre, typed = operating_point(problem), typed_setpoint(problem)
-    return scaled_model(problem, centre, *ranges(problem, centre, [np.where(np.isnan(typed), centre, typed)]))
-
-
-def complete(problem: Problem, model: PredictionModel) -> tuple[Array, list[str]]:
+def complete(formulation: Formulation, model: PredictionModel) -> tuple[Array, list[str]]:
     """The steady state nearest to what was typed and, among those, to the operating point, `model`'s origin."""
-    typed, scale = typed_setpoint(problem), scales(model)
+    typed, scale = formulation.set_point, model.signals.scale[: model.m + model.n]
     given = ~np.isnan(typed)
     if not given.any():
-        return origin(model), []
+        return formulation.operating_point, []
     point = _project(model, typed)
     miss = np.where(given, np.abs(point - typed) / scale, 0.0)
     if miss.max() < 1e-13:
@@ -45,7 +37,7 @@ def complete(problem: Problem, model: PredictionModel) -> tuple[Array, list[str]
         return point, []
 
     worst = int(np.argmax(miss))
-    change = f"{channel_names(problem)[worst]} = {point[worst]:.7g} instead of {typed[worst]:.7g}"
+    change = f"{model.signals[worst].name} = {point[worst]:.7g} instead of {typed[worst]:.7g}"
     last_digit = np.array([0.5 * 10.0 ** int(Decimal(repr(float(v))).as_tuple().exponent) for v in typed[given]])
     explained = np.linalg.norm(np.minimum(last_digit / scale[given], _NEVER_ROUNDED))
     if miss.max() <= _ALWAYS_ROUNDED or (np.linalg.norm(miss) <= explained and miss.max() <= _NEVER_ROUNDED):
@@ -59,19 +51,20 @@ def complete(problem: Problem, model: PredictionModel) -> tuple[Array, list[str]
     )
 
 
-def steady_state_for(design: DesignValue, x: Array | None = None, u: Array | None = None) -> tuple[Array, Array]:
-    """The steady state (x, u) nearest to what is given and, among those, to the design's set-point."""
-    model = design._scaled.model
-    typed = np.concatenate([np.full(model.m, np.nan) if u is None else u, np.full(model.n, np.nan) if x is None else x])
-    return split(model, origin(model) if np.isnan(typed).all() else _project(model, typed))
+def steady_state_for(model: PredictionModel, x: Array | None = None, u: Array | None = None) -> tuple[Array, Array]:
+    """The steady state (x, u) nearest to what is given and, among those, to the model's origin."""
+    typed = partial_point(u, x, model.m, model.n)
+    return (model.x_ref, model.u_ref) if np.isnan(typed).all() else split(model, _project(model, typed))
 
 
 def _project(model: PredictionModel, typed: Array) -> Array:
     given = ~np.isnan(typed)
     basis = np.vstack([model.steady_u, model.steady_x])
-    step = basis @ linalg.pinv(basis[given], atol=1e-10, rtol=0.0) @ ((typed - origin(model)) / scales(model))[given]
+    step = (
+        basis @ linalg.pinv(basis[given], atol=1e-10, rtol=0.0) @ model.scaled_point(*np.split(typed, [model.m]))[given]
+    )
     step[np.abs(step) < 1e-14 * np.abs(step).max()] = 0.0
-    return origin(model) + scales(model) * step
+    return model.user_point(step)
 
 
 def split(model: PredictionModel, point: Array) -> tuple[Array, Array]:
@@ -81,18 +74,18 @@ def split(model: PredictionModel, point: Array) -> tuple[Array, Array]:
 
 def nearest_steady_state(model: PredictionModel, lower: Array, upper: Array) -> Array | None:
     """The steady state within these limits that is nearest to the prediction model's origin."""
-    steady = model.channels(model.steady_u, model.steady_x)
+    steady = model.steady_signals
     q = steady.shape[1]
     theta = conic.minimise(np.zeros(q), quadratic=np.eye(q), at_most=[conic.between(steady, lower, upper)])
     if theta is None or np.any(steady @ theta > upper + 1e-6) or np.any(steady @ theta < lower - 1e-6):
         return None
-    return origin(model) + scales(model) * (steady @ theta)[: model.m + model.n]
+    return model.user_point((steady @ theta)[: model.m + model.n])
 
 
 def roomy_steady_state(model: PredictionModel, lower: Array, upper: Array, share: float) -> Array | None:
     """The nearest steady state that keeps `share` of the clearance from these limits that the roomiest one has."""
-    steady = model.channels(model.steady_u, model.steady_x)
-    width = np.minimum((model.upper - model.lower) / 2, 1.0)
+    steady = model.steady_signals
+    width = np.minimum((model.signals.upper - model.signals.lower) / 2, 1.0)
     rows, bounds = conic.between(steady, lower, upper)
     widths = np.concatenate([width[np.isfinite(upper)], width[np.isfinite(lower)]])
     last = np.eye(steady.shape[1] + 1)[-1:]

@@ -72,8 +72,8 @@ def roomier_gain(needs: Requirements, lqr_cost: Array) -> Array | None:
     inverse = np.linalg.inv(factor)
     A, B = inverse @ model.A @ factor, inverse @ model.B
     Q_root, R_root = stretch * linear.square_root(model.Q) @ factor, stretch * linear.square_root(model.R)
-    state_rows = model.channels(np.zeros((m, n)), factor) / room[:, None]
-    input_rows = model.channels(np.eye(m), np.zeros((n, m))) / room[:, None]
+    state_rows = model.signals.values(np.zeros((m, n)), factor) / room[:, None]
+    input_rows = model.signals.values(np.eye(m), np.zeros((n, m))) / room[:, None]
 
     def conditions(z: sdp.Unknowns) -> sdp.Conditions:
         S, Y, level = z["S"], z["Y"], z["level"][0]
@@ -107,7 +107,7 @@ def _shaping_room(needs: Requirements) -> Array:
 
 
 def _reach_share(needs: Requirements, ellipsoid: Ellipsoid) -> float:
-    return float((ellipsoid.reach / _shaping_room(needs)).max())
+    return float((ellipsoid.support / _shaping_room(needs)).max())
 
 
 def _lyapunov_shape(needs: Requirements, rate: float) -> Array:

@@ -17,14 +17,14 @@ from tubegen.synthesis.terminal.requirements import EXTENT, Requirements
 
 MOST_ROWS = 2000
 MOST_ENTRIES = 30_000
-_STEADY_SHRINK = 0.005  # of half a channel's range; without it the chains of a tracking set would never end
+_STEADY_SHRINK = 0.005  # of half a signal's range; without it the chains of a tracking set would never end
 _SLACK = 2e-8  # given away at each step, so that the linear programs' tolerance cannot cost invariance
 _FAR = 1e6  # scales; a limit beyond this is kept by the set's extent and needs no chain
 
 
 def invariant_polytope(needs: Requirements) -> Polytope:
     model, n, loop = needs.model, needs.model.n, needs.loop
-    steady = model.channels(model.steady_u, model.steady_x) * needs.tracking
+    steady = model.steady_signals * needs.tracking
     q = steady.shape[1]
     limits = np.vstack([-np.c_[needs.law, steady], np.c_[needs.law, steady]])
     room, tail = needs.room.ravel(), needs.tail.ravel()

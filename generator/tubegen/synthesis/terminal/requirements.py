@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tubegen._arrays import Array
-from tubegen.model import margins
+from tubegen.model import tube
 from tubegen.model.design import Response
 from tubegen.model.prediction import PredictionModel
 from tubegen.model.rounding import Allowance
@@ -19,10 +19,10 @@ class Requirements:
 
     model: PredictionModel
     gain: Array
-    room: Array  # (2, channels), to the limits of stage N
+    room: Array  # (2, signals), to the limits of stage N
     centre: Array
     generators: Array
-    tail: Array  # (2, channels): the room that the smallest invariant set takes
+    tail: Array  # (2, signals): the room that the smallest invariant set takes
     tracking: bool
 
     @property
@@ -31,7 +31,7 @@ class Requirements:
 
     @property
     def law(self) -> Array:
-        return self.model.channels(self.gain, np.eye(self.model.n))
+        return self.model.signals.under(self.gain)
 
 
 def requirements(
@@ -42,9 +42,9 @@ def requirements(
     return Requirements(
         model,
         gain,
-        margins.rooms(model) - margins.margins(model, response, allowance)[:, -1],
+        tube.rooms(model) - tube.margins(model, response, allowance)[:, -1],
         rest @ model.w_center,
         generators[:, generators.any(axis=0)],
-        margins.tail_margins(model, rest, allowance.widening, allowance.terminal_box, gain),
+        tube.tail_margins(model, rest, allowance.widening, allowance.terminal_box, gain),
         tracking,
     )

@@ -11,13 +11,13 @@ from scipy import sparse
 
 from tubegen._arrays import Array
 from tubegen.model.design import Response
-from tubegen.model.margins import channel_response, rooms, supports
-from tubegen.model.responses import Frame
+from tubegen.model.responses import ResponseBuilder
 from tubegen.model.rounding import Allowance
+from tubegen.model.tube import rooms, signal_response, supports
 from tubegen.numerics import conic, linear
 
 _SUM_WEIGHT = 1e-3  # of the sum of shares, against the largest share
-_SMOOTHING = 1e-5  # of the squared response, which makes the answer unique and keeps unlimited channels calm
+_SMOOTHING = 1e-5  # of the squared response, which makes the answer unique and keeps unlimited signals calm
 _TAIL_SAMPLES = 24
 _FAR = 1e4  # scales; a limit beyond this is left to the check that follows
 _QUICK = 1.5e7  # units of work, which take about ten seconds
@@ -33,26 +33,26 @@ class Program:
     exact: bool  # whether that is W itself, and not a box around it
 
 
-def quick_program(frame: Frame, allowance: Allowance) -> Program:
+def quick_program(builder: ResponseBuilder, allowance: Allowance) -> Program:
     """As much of the linear program as is quick."""
-    model = frame.model
+    model = builder.model
     basis = _independent_columns(np.c_[model.H, model.w_center])
     coordinates = np.linalg.pinv(basis)
     generators = coordinates @ model.H
     work = max(basis.shape[1] * (model.n + model.m) ** 3, 2e4)
     boxed = bool(np.all(np.sum(np.abs(generators) > 1e-9 * np.abs(generators).max(axis=0, initial=0.0), axis=0) <= 1))
-    if not boxed and frame.free * work * generators.size / 4 <= _QUICK:
-        return Program(basis, generators[:, generators.any(axis=0)], frame.free, True)
+    if not boxed and builder.free * work * generators.size / 4 <= _QUICK:
+        return Program(basis, generators[:, generators.any(axis=0)], builder.free, True)
     # With one generator for each direction, the directions are coupled only through the shares.
     box = np.abs(generators).sum(axis=1) + np.abs(coordinates) @ (allowance.widening + 1e-9 * np.abs(model.w_center))
-    return Program(basis, np.diag(box), min(frame.free, int(_QUICK / work)), boxed)
+    return Program(basis, np.diag(box), min(builder.free, int(_QUICK / work)), boxed)
 
 
 def solve_response(
-    frame: Frame, allowance: Allowance, base: Response, closed: bool, program: Program
+    builder: ResponseBuilder, allowance: Allowance, base: Response, closed: bool, program: Program
 ) -> Response | None:
     """An open response is charged for its whole tail under the terminal gain."""
-    model, n, m = frame.model, frame.model.n, frame.model.m
+    model, n, m = builder.model, builder.model.n, builder.model.m
     basis, generators, free = program.basis, program.generators, program.stages
     r = basis.shape[1]
     coordinates = np.linalg.pinv(basis)
@@ -68,19 +68,19 @@ def solve_response(
     following = sparse.hstack([sparse.csr_matrix((free * n, n)), sparse.kron(sparse.eye(free), np.eye(n, n + m, m))])
     dynamics = sparse.kron(sparse.eye(free), np.c_[model.A, model.B]) @ stage - following
     first, last = sparse.eye(n, size), sparse.eye(n, size, size - n)
-    one_stage = model.channels(np.eye(m, n + m, n), np.eye(n, n + m))[limited]
+    one_stage = model.signals.values(np.eye(m, n + m, n), np.eye(n, n + m))[limited]
     outputs = sparse.kron(sparse.eye(free), one_stage) @ stage
     if not closed:
-        outputs = sparse.vstack([outputs, sparse.csr_matrix(_tail_rows(frame, limited)) @ last])
+        outputs = sparse.vstack([outputs, sparse.csr_matrix(_tail_rows(builder, limited)) @ last])
     totals = sparse.kron(np.ones((1, outputs.shape[0] // len(limited))), sparse.eye(len(limited)))
 
-    # Further unknowns: the magnitude of each output for each generator, their sums, each channel's share, the largest.
+    # Further unknowns: the magnitude of each output for each generator, their sums, each signal's share, the largest.
     lengths = np.linalg.norm(generators, axis=0)
     values = sparse.kron((generators / lengths).T, outputs)
     spread = sparse.kron(lengths[None, :], totals)
     centre = sparse.kron((coordinates @ model.w_center)[None, :], totals @ outputs)
-    fixed = supports(model, channel_response(model, base) @ flat, allowance.widening).sum(axis=1)
-    fixed += frame.horizon * allowance.drift + allowance.reserve
+    fixed = supports(model, signal_response(model, base) @ flat, allowance.widening).sum(axis=1)
+    fixed += builder.horizon * allowance.drift + allowance.reserve
     c, magnitudes = len(limited), sparse.eye(values.shape[0])
     widths = [r * size, values.shape[0], c, c, 1]
 
@@ -93,7 +93,7 @@ def solve_response(
         )
 
     # Shares are in units of the base response's largest, so that a tiny W is solved as accurately as a large one.
-    base_margins = supports(model, channel_response(model, base), allowance.widening).sum(axis=1)
+    base_margins = supports(model, signal_response(model, base), allowance.widening).sum(axis=1)
     unit = float(np.clip((base_margins / room).max(), 1e-9, 1.0))
     nearer = room.min(axis=0)[limited]
     per_room = sparse.diags(1 / (unit * nearer))
@@ -122,11 +122,11 @@ def solve_response(
 
     found = np.c_[point[: widths[0]].reshape(r, size), np.zeros((r, m))].reshape(r, free + 1, n + m)
     found = found.transpose(1, 2, 0) @ coordinates
-    inputs, states = base.inputs[: frame.free] @ flat, base.states[: frame.free + 1] @ flat
+    inputs, states = base.inputs[: builder.free] @ flat, base.states[: builder.free + 1] @ flat
     inputs[:free] += found[:-1, n:]
     states[: free + 1] += found[:, :n]
-    response = frame.track(inputs, states)
-    return frame.close(response) if closed else response
+    response = builder.track(inputs, states)
+    return builder.close(response) if closed else response
 
 
 def _independent_columns(columns: Array) -> Array:
@@ -144,13 +144,13 @@ def _independent_columns(columns: Array) -> Array:
     return columns[:, chosen] / lengths[chosen]
 
 
-def _tail_rows(frame: Frame, limited: NDArray[np.intp]) -> Array:
-    """The channels under the terminal gain, summed over spans of stages that grow as the fast modes die out."""
-    model = frame.model
-    loop = model.A + model.B @ frame.terminal_gain
+def _tail_rows(builder: ResponseBuilder, limited: NDArray[np.intp]) -> Array:
+    """The signals under the terminal gain, summed over spans of stages that grow as the fast modes die out."""
+    model = builder.model
+    loop = model.A + model.B @ builder.terminal_gain
     length = int(np.clip(-7 / np.log(max(linear.spectral_radius(loop), 1e-3)) + model.n, 2, 20_000))
     edges = np.unique(np.round(np.linspace(0, 1, _TAIL_SAMPLES + 1) ** 2 * length).astype(int))
-    rows, spans = model.channels(frame.terminal_gain, np.eye(model.n))[limited], []
+    rows, spans = model.signals.under(builder.terminal_gain)[limited], []
     for span in np.diff(edges):
         spans.append(np.zeros_like(rows))
         for _ in range(span):

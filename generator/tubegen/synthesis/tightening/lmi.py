@@ -12,11 +12,11 @@ import numpy as np
 
 from tubegen._arrays import Array
 from tubegen._progress import track
-from tubegen.model.margins import rooms
+from tubegen.model.formulation import Formulation
 from tubegen.model.prediction import PredictionModel
+from tubegen.model.tube import rooms
 from tubegen.numerics import linear
 from tubegen.numerics import semidefinite as sdp
-from tubegen.problem.problem import Problem
 from tubegen.problem.sections import TighteningOptions
 from tubegen.synthesis.obstacles.obstacle import Obstacle
 
@@ -50,10 +50,10 @@ class _Data:
 _solved: dict[bytes, LmiGain | None] = {}  # the diagnosis tries many horizons, and the gain depends on none
 
 
-def lmi_gain(problem: Problem, model: PredictionModel, guess: Array) -> LmiGain:
+def lmi_gain(formulation: Formulation, model: PredictionModel, guess: Array) -> LmiGain:
     """`guess` is any stabilising gain, from which the first coordinates and lambda are taken."""
-    options = problem.tightening
-    data = _collect(model, options, _room(problem, model))
+    options = formulation.tightening
+    data = _collect(model, options, _room(formulation, model))
     parts = [data.A, data.B, data.state_rows, data.input_rows, guess, *data.disturbances]
     key = repr((data.mu, options.lambda_, [p.shape for p in parts])).encode() + b"".join(p.tobytes() for p in parts)
     if key not in _solved:
@@ -68,10 +68,9 @@ def lmi_gain(problem: Problem, model: PredictionModel, guess: Array) -> LmiGain:
     return found
 
 
-def _room(problem: Problem, model: PredictionModel) -> Array:
+def _room(formulation: Formulation, model: PredictionModel) -> Array:
     """As in the paper, X and U are seen from the operating point, unless that would mislead about the set-point."""
-    plant = problem.plant
-    offset = model.channels((plant.u_op - model.u_ref) / model.u_scale, (plant.x_op - model.x_ref) / model.x_scale)
+    offset = model.signals.rows @ model.scaled_point(*np.split(formulation.operating_point, [model.m]))
     at_setpoint, at_operating_point = rooms(model).min(axis=0), (rooms(model) + [offset, -offset]).min(axis=0)
     well_inside = np.all(at_operating_point >= 0.25 * at_setpoint)
     inputs_alike = np.all(at_setpoint[: model.m] >= 0.75 * at_operating_point[: model.m])
@@ -80,7 +79,7 @@ def _room(problem: Problem, model: PredictionModel) -> Array:
 
 def _collect(model: PredictionModel, options: TighteningOptions, room: Array) -> _Data:
     n, m = model.n, model.m
-    rows = model.channels(np.eye(m, m + n), np.eye(n, m + n, m)) / room[:, None]
+    rows = model.signals.rows / room[:, None]
     state_rows, input_rows = (part[part.any(axis=1)] for part in (rows[:, m:], rows[:, :m]))
     centre = model.w_center[:, None][:, : int(model.w_center.any())]
     disturbances = [np.c_[model.H, centre]]

@@ -1,4 +1,9 @@
-"""From a response to tightened limits, and to the share of each limit's room that they take."""
+"""The tube around a plan, the tightened limits that it leaves, and the share of each limit's room that it takes.
+
+The plant stays within H(i) = Phi_x(0) W + ... + Phi_x(i - 1) W of the plan's stage i, and its input within the same sum
+over Phi_u. Both are zonotopes, so X - H(i) has the rows c of X, each moved in by the support function
+sum over j < i of c Phi_x(j) w_center + |c Phi_x(j) H|_1. Source: Alvarado, Krupa, Limon and Alamo, section 4.2.
+"""
 
 import numpy as np
 
@@ -11,38 +16,37 @@ _EXACT_STAGES = 4096
 
 
 def supports(model: PredictionModel, rows: Array, widening: Array) -> Array:
-    """The most that `rows w` falls below and rises above zero on W + box(widening), along a new first axis."""
+    """Support functions: the most that `rows w` falls below and rises above zero on W + box(widening), stacked."""
     centre = rows @ model.w_center
     spread = np.abs(rows @ model.H).sum(axis=-1) + np.abs(rows) @ widening
     return np.array([spread - centre, spread + centre])
 
 
-def channel_response(model: PredictionModel, response: Response) -> Array:
-    """(N, channels, n)."""
-    inputs, states = response.inputs, response.states[:-1]
-    return np.concatenate([inputs, states, model.Cu @ inputs, model.Cx @ states], axis=1)
+def signal_response(model: PredictionModel, response: Response) -> Array:
+    """(N, signals, n)."""
+    return model.signals.values(response.inputs, response.states[:-1])
 
 
 def margins(model: PredictionModel, response: Response, allowance: Allowance) -> Array:
-    """(2, N + 1, channels): how far the lower and the upper limits move inward."""
-    steps = supports(model, channel_response(model, response), allowance.widening) + allowance.drift
+    """(2, N + 1, signals): how far the tube moves the lower and the upper limits inward."""
+    steps = supports(model, signal_response(model, response), allowance.widening) + allowance.drift
     total = np.cumsum(steps, axis=1) + allowance.reserve
     return np.concatenate([np.zeros_like(total[:, :1]), total], axis=1)
 
 
 def rooms(model: PredictionModel) -> Array:
-    """(2, channels): from the set-point down to the lower limits and up to the upper ones."""
-    return np.array([-model.lower, model.upper])
+    """(2, signals): from the set-point down to the lower limits and up to the upper ones."""
+    return np.array([-model.signals.lower, model.signals.upper])
 
 
 def final_margins(model: PredictionModel, response: Response, allowance: Allowance) -> Array:
-    """(2, channels): the margins that the set-point must clear, which are those of stages N - 1 and N."""
+    """(2, signals): the margins that the set-point must clear, which are those of stages N - 1 and N."""
     return margins(model, response, allowance)[:, -2:].max(axis=1)
 
 
 def tail_margins(model: PredictionModel, rest: Array, widening: Array, box: Array, terminal_gain: Array) -> Array:
-    """(2, channels): the room that the terminal gain needs to absorb rest (W + box(widening)) + box(box) for ever."""
-    rows = model.channels(terminal_gain, np.eye(model.n))
+    """(2, signals): the room that the terminal gain needs to absorb rest (W + box(widening)) + box(box) for ever."""
+    rows = model.signals.under(terminal_gain)
     loop = model.A + model.B @ terminal_gain
     total = np.zeros((2, len(rows)))
     if not rest.any() and not box.any():
@@ -62,7 +66,7 @@ def tail_margins(model: PredictionModel, rest: Array, widening: Array, box: Arra
 
 
 def shares(model: PredictionModel, margin: Array) -> Array:
-    """(2, channels): margin / room, which is infinite where there is a margin but no room."""
+    """(2, signals): margin / room, which is infinite where there is a margin but no room."""
     room = rooms(model)
     return np.where(room > 0, margin / np.where(room > 0, room, 1.0), np.where(margin > room, np.inf, 0.0))
 
