@@ -1,202 +1,232 @@
-/* ---- A dual active-set method (Goldfarb and Idnani) on the banded solve ----
+#ifndef TUBEGEN_ACTIVE_SET_H
+#define TUBEGEN_ACTIVE_SET_H
+
+#include "working_set.h"
+
+/* ---- The dual active-set method ----
  *
- * Each iteration starts from the plan's measured distance to the limits, so it also corrects earlier rounding.
+ * It starts from the unconstrained optimum z0 with lambda = 0, and keeps z = z0 - C H^-1 Cw' lambda with lambda >= 0.
+ * An iteration adds the most violated constraint, and then, with r the residuals of the working set:
+ *
+ *     solve G direction = r
+ *     lambda += t direction, with the largest t <= 1 that keeps lambda >= 0   (the ratio test)
+ *     if t < 1, remove the constraint whose multiplier has reached zero, and repeat
+ *
+ * When r = 0 and nothing is violated, the KKT conditions hold. r is measured on the plan in each iteration, so one that
+ * adds no constraint is iterative refinement.
+ *
+ * Source: Goldfarb and Idnani (1983), in the L D L' form of Arnstrom, Bemporad and Axehill (2022).
  */
 
-INLINED bool is_beyond(const real *plan, size_t entry, real margin)
+INLINED bool is_violated(const real *plan, size_t constraint, real tolerance)
 {
-    return ((plan[entry] - entry_upper[entry]) > margin) || ((entry_lower[entry] - plan[entry]) > margin);
+    return ((plan[constraint] - upper_bounds[constraint]) > tolerance) ||
+           ((lower_bounds[constraint] - plan[constraint]) > tolerance);
 }
 
-/* Inputs tend to saturate together and for several stages. So the others of the stage and the rest of the run join
- * at once, and share the sweeps that move the plan. */
-INLINED void add_companions(controller *c, const real *plan, size_t entry)
+/* Inputs tend to saturate together and for several stages. So after one input's bound, the violated bounds of the
+ * other inputs of its stage and of its own following stages are added at once, and share one move of the plan. */
+INLINED void add_saturated_inputs(controller *c, const real *plan, size_t constraint)
 {
 #if HAS_SEVERAL_INPUTS
-    const size_t first = entry - (entry % STAGE);
-    ROLLED for (size_t i = first; i < (first + NU); i++) {
-        if (is_beyond(plan, i, LIMIT_TOLERANCE)) {
-            try_member(c, i, side_of(plan, i));
+    const size_t first = constraint - (constraint % STAGE_SIZE);
+    NO_UNROLL
+    for (size_t i = first; i < (first + NU); i++) {
+        if (is_violated(plan, i, LIMIT_TOLERANCE)) {
+            guess_active(c, i, violated_side(plan, i));
         }
     }
 #endif
-    const real side = side_of(plan, entry);
-    size_t next = entry + STAGE;
-    while ((next < END) && (excess_at(plan, next, side) > LIMIT_TOLERANCE)) { /* timing: at most HORIZON passes */
-        try_member(c, next, side);
-        next += STAGE;
+    const real side = violated_side(plan, constraint);
+    size_t i = constraint + STAGE_SIZE;
+    while ((i < STAGES_END) && (bound_residual(plan, i, side) > LIMIT_TOLERANCE)) { /* timing: at most HORIZON passes */
+        guess_active(c, i, side);
+        i += STAGE_SIZE;
     }
 }
 
-/* The member whose multiplier reaches zero first along c->direction, within `share` of it. Shortens the share to
- * there. Rates of fall up to `noise` are passed over. */
-INLINED size_t first_to_leave(const controller *c, real noise, real *share)
+/* Shortens the step length t to the least -lambda[i] / direction[i] over direction[i] < -noise. Returns that blocking
+ * place, or NO_PLACE if t stays. */
+INLINED size_t ratio_test(const controller *c, real noise, real *t)
 {
-    size_t leaving = NO_MEMBER;
-    ROLLED for (size_t i = 0u; i < c->member_count; i++) {
+    size_t blocking = NO_PLACE;
+    NO_UNROLL
+    for (size_t i = 0u; i < c->n_active; i++) {
 #if HAS_ELLIPSOID
-        const bool falls = (c->direction[i] < -noise) && (c->members[i] < FIRST_BEND); /* springs pull both ways */
+        const bool falls = (c->direction[i] < -noise) && (c->working_set[i] < FIRST_CURVATURE); /* those have no sign */
 #else
         const bool falls = c->direction[i] < -noise;
 #endif
-        if (falls && ((c->multipliers[i] + (*share * c->direction[i])) <= ZERO)) {
-            *share = clamp(-c->multipliers[i] / c->direction[i], ZERO, *share);
-            leaving = i;
+        if (falls && ((c->multipliers[i] + (*t * c->direction[i])) <= ZERO)) {
+            *t = clamp(-c->multipliers[i] / c->direction[i], ZERO, *t);
+            blocking = i;
         }
     }
-    return leaving;
+    return blocking;
 }
 
-/* Moves the multipliers until every member is at its limit, dropping those that would have to pull, and moves the
- * plan with them. False if the newest member contradicts the others, which shows that there is no plan. */
-SHARED bool balance_members(controller *c, real *plan, real dependent_pivot)
+/* Takes dual steps until a full one brings r to zero, and then moves the plan with f = -Cw' (change of lambda).
+ *
+ * If the newest constraint is dependent, G is singular. The direction is then its null vector, which moves neither z
+ * nor r, and t is limited by the ratio test alone. If nothing blocks it the dual is unbounded, so there is no feasible
+ * plan, and the result is false. */
+OUT_OF_LINE bool take_dual_steps(controller *c, real *plan, real pivot_threshold)
 {
-    bool consistent = true;
-    bool balanced = false;
-    real push[NX + NQ] = {0};
-#if HAS_END_TERM
-    real whitened[NX] = {0};
+    bool feasible = true;
+    bool unblocked = false;
+    real on_terminal[NX + NTHETA] = {0};
+#if HAS_SCHUR_TERM
+    real terminal[NX] = {0}; /* F e, as it would be after the steps so far */
 #endif
 #if HAS_EQUALITY
     if (!c->inputs_only) {
-        whiten_end(plan, whitened);
+        terminal_residual(plan, terminal);
     }
 #endif
-    ROLLED for (size_t i = 0u; i < c->member_count; i++) {
-        c->excesses[i] = excess_of(c, plan, i);
+    NO_UNROLL
+    for (size_t i = 0u; i < c->n_active; i++) {
+        c->residuals[i] = active_residual(c, plan, i);
 #if HAS_EQUALITY
-        c->excesses[i] -= dot(end_effect(c, i), whitened, NX);
+        c->residuals[i] -= dot(terminal_column(c, i), terminal, NX); /* as it will be once e is zero */
 #endif
 #if HAS_IMPULSES
-        c->pushes[i] = ZERO;
+        c->linear_terms[i] = ZERO;
 #endif
     }
     clear_plan(c->scratch);
-    while (!balanced && (c->member_count > 0u)) {
-        /* A dependent member takes over from others, without moving the plan, until one of them can leave. */
-        const bool independent = newest_is_independent(c, dependent_pivot);
-        real share = independent ? ONE : UNLIMITED;
-        factor_solve(c->workspace, c->member_count, independent, c->excesses, c->direction);
-        const size_t leaving = first_to_leave(c, independent ? ZERO : DIRECTION_RESOLUTION, &share);
-        balanced = leaving == NO_MEMBER;
-        consistent = independent || !balanced;
-        const real left = independent ? (ONE - share) : ONE;
-        ROLLED for (size_t i = 0u; i < c->member_count; i++) {
-            const real change = consistent ? (share * c->direction[i]) : ZERO;
+    while (!unblocked && (c->n_active > 0u)) {
+        const bool independent = newest_is_independent(c, pivot_threshold);
+        real t = independent ? ONE : UNLIMITED;
+        ldl_solve(c->workspace, c->n_active, independent, c->residuals, c->direction);
+        const size_t blocking = ratio_test(c, independent ? ZERO : DIRECTION_RESOLUTION, &t);
+        unblocked = blocking == NO_PLACE;
+        feasible = independent || !unblocked;
+        const real remaining = independent ? (ONE - t) : ONE;
+        NO_UNROLL
+        for (size_t i = 0u; i < c->n_active; i++) {
+            const real change = feasible ? (t * c->direction[i]) : ZERO;
             c->multipliers[i] += change;
-            c->excesses[i] *= left;
+            c->residuals[i] *= remaining;
 #if HAS_IMPULSES
-            c->pushes[i] -= c->sides[i] * change;
+            c->linear_terms[i] -= c->sides[i] * change;
 #else
-            push_on(c, c->members[i], -c->sides[i] * change, push);
+            add_linear_term(c, c->working_set[i], -c->sides[i] * change, on_terminal);
 #endif
-#if HAS_END_TERM
-            add_scaled(whitened, -change, end_effect(c, i), NX);
+#if HAS_SCHUR_TERM
+            add_scaled(terminal, -change, terminal_column(c, i), NX);
 #endif
         }
-        if (!balanced) {
+        if (!unblocked) {
 #if HAS_IMPULSES
-            add_offsets(c->scratch, c->members[leaving], c->pushes[leaving]);
+            add_scaled_feedforward(c->scratch, c->working_set[blocking], c->linear_terms[blocking]);
 #endif
-            remove_member(c, leaving); /* timing: remove_member is a removal */
+            remove_constraint(c, blocking); /* timing: remove_constraint is a removal */
         }
     }
 #if HAS_IMPULSES
-    ROLLED for (size_t i = 0u; i < c->member_count; i++) {
-        add_offsets(c->scratch, c->members[i], c->pushes[i]);
+    NO_UNROLL
+    for (size_t i = 0u; i < c->n_active; i++) {
+        add_scaled_feedforward(c->scratch, c->working_set[i], c->linear_terms[i]);
     }
 #endif
-#if HAS_END_TERM
-    push_against(whitened, push);
+#if HAS_SCHUR_TERM
+    add_terminal_multiplier(terminal, on_terminal);
 #endif
-    correct_plan(c, plan, push);
-    return consistent;
+    apply_linear_term(c, plan, on_terminal);
+    return feasible;
 }
 
-INLINED bool members_are_tight(const controller *c, const real *plan, real slack)
+/* Complementary slackness: r = 0, measured on the plan. */
+INLINED bool residuals_vanish(const controller *c, const real *plan, real tolerance)
 {
-    bool tight = true;
-    ROLLED for (size_t i = 0u; i < c->member_count; i++) {
-        if (!is_tolerable(magnitude(excess_of(c, plan, i)), c->members[i], slack)) {
-            tight = false;
+    bool vanish = true;
+    NO_UNROLL
+    for (size_t i = 0u; i < c->n_active; i++) {
+        if (!is_tolerable(magnitude(active_residual(c, plan, i)), c->working_set[i], tolerance)) {
+            vanish = false;
         }
     }
 #if HAS_EQUALITY
-    tight = tight && (c->inputs_only || ends_well(plan));
+    vanish = vanish && (c->inputs_only || terminal_constraint_holds(plan));
 #endif
-    return tight;
+    return vanish;
 }
 
 #if HAS_ELLIPSOID
-/* A cut that the plan is beyond, or else the worst entry. */
-SHARED size_t worst_limit(const controller *c, const real *plan, real slack)
+/* The most violated tangent row, or else the most violated bound. */
+OUT_OF_LINE size_t next_violated(const controller *c, const real *plan, real tolerance)
 {
-    size_t worst = NO_ENTRY;
-    real worst_excess = slack;
-    ROLLED for (size_t i = 0u; i < CUTS; i++) {
-        const real excess = c->has_cuts ? cut_excess(c, plan, FIRST_CUT + i) : ZERO;
-        if (excess > worst_excess) {
-            worst = FIRST_CUT + i;
-            worst_excess = excess;
+    size_t worst = NO_CONSTRAINT;
+    real worst_violation = tolerance;
+    NO_UNROLL
+    for (size_t i = 0u; i < TANGENTS; i++) {
+        const real violation = c->is_linearised ? tangent_residual(c, plan, FIRST_TANGENT + i) : ZERO;
+        if (violation > worst_violation) {
+            worst = FIRST_TANGENT + i;
+            worst_violation = violation;
         }
     }
-    return (worst != NO_ENTRY) ? worst : worst_entry(plan, slack, c->inputs_only);
+    return (worst != NO_CONSTRAINT) ? worst : most_violated(plan, tolerance, c->inputs_only);
 }
-
 #endif
-/* Improves the trial plan, which starts as the optimum without limits and is beyond them at `first_worst`.
- * SOLVED means that it has passed every check but that of a terminal ellipsoid. */
-SHARED outcome run_active_set(controller *c, size_t first_worst)
+
+/* Solves in the trial plan, which starts as the unconstrained optimum and violates `first_violated`. SOLVED means that
+ * the plan has passed the feasibility checks, but for a terminal ellipsoid's. */
+OUT_OF_LINE outcome run_active_set(controller *c, size_t first_violated)
 {
     real *plan = trial_plan(c);
     outcome result = UNFINISHED;
-    /* With fast sampling, an error in a state is one many times larger in the input. So the solver tries for the
-     * last bits, and gives them up little by little once it finds itself polishing. */
-    real slack = FINE_TOLERANCE;
+    /* With fast sampling, an error in a state is one many times larger in the input. So the solver starts with a finer
+     * tolerance than the checks', and widens it toward theirs in each iteration that only refines. */
+    real tolerance = FINE_TOLERANCE;
     size_t stalls = 0u;
-    size_t worst = (c->member_count > 0u) ? NO_ENTRY : first_worst; /* earlier members get the first try */
-    ROLLED for (size_t i = 0u; i < c->member_count; i++) {
+    /* After a warm start, the first iteration adds nothing: it solves for the working set as it is. */
+    size_t violated = (c->n_active > 0u) ? NO_CONSTRAINT : first_violated;
+    NO_UNROLL
+    for (size_t i = 0u; i < c->n_active; i++) {
         c->multipliers[i] = ZERO;
     }
     while ((result == UNFINISHED) && (c->iterations < c->budget)) {
-        real dependent_pivot = ZERO;
-        const bool joins = (worst != NO_ENTRY) && !is_member(c, worst);
-        if (joins && (c->member_count == CAPACITY)) {
-            result = OVERFULL;
+        real threshold = ZERO; /* on the newest pivot, which is positive unless add_constraint says otherwise */
+        const bool adds = (violated != NO_CONSTRAINT) && !is_active(c, violated);
+        if (adds && (c->n_active == MAX_ACTIVE)) {
+            result = ABANDONED;
             break;
         }
-        /* Rounding can hide a contradiction. It then shows as members that no balancing brings to their limits. */
-        stalls = (!joins && (worst < ENTRIES) && is_beyond(plan, worst, STALLED_EXCESS)) ? (stalls + 1u) : 0u;
+        /* Rounding can hide a zero pivot. Infeasibility then shows as an active constraint that stays violated. */
+        const bool stalled = !adds && (violated < CONSTRAINTS) && is_violated(plan, violated, STALLED_VIOLATION);
+        stalls = stalled ? (stalls + 1u) : 0u;
         c->iterations++;
-        bool optional = false; /* the checks would accept the plan without the new member */
-        if (joins) {
-            dependent_pivot = add_member(c, worst, side_of(plan, worst));
-            optional = excess_of(c, plan, c->member_count - 1u) <= LIMIT_TOLERANCE;
-            if ((worst < END) && ((worst % STAGE) < NU) && newest_is_independent(c, dependent_pivot)) {
-                add_companions(c, plan, worst);
-                dependent_pivot = ZERO;
+        bool optional = false; /* the checks would accept the plan without the new constraint */
+        if (adds) {
+            threshold = add_constraint(c, violated, violated_side(plan, violated));
+            optional = active_residual(c, plan, c->n_active - 1u) <= LIMIT_TOLERANCE;
+            const bool on_input = (violated < STAGES_END) && ((violated % STAGE_SIZE) < NU);
+            if (on_input && newest_is_independent(c, threshold)) {
+                add_saturated_inputs(c, plan, violated);
+                threshold = ZERO;
             }
         }
-        const bool consistent = balance_members(c, plan, dependent_pivot); /* timing: balance_members is an iteration */
-        if ((consistent || optional) && (stalls < MOST_STALLS)) {
-            if (!consistent) {
-                c->member_count--;
-                slack = LIMIT_TOLERANCE;
+        const bool feasible = take_dual_steps(c, plan, threshold); /* timing: take_dual_steps is an iteration */
+        if ((feasible || optional) && (stalls < MAX_STALLS)) {
+            if (!feasible) { /* only the finer tolerance was out of reach: drop the new constraint again */
+                c->n_active--;
+                tolerance = LIMIT_TOLERANCE;
             }
 #if HAS_ELLIPSOID
-            worst = worst_limit(c, plan, slack);
+            violated = next_violated(c, plan, tolerance);
 #else
-            worst = worst_entry(plan, slack, c->inputs_only);
+            violated = most_violated(plan, tolerance, c->inputs_only);
 #endif
-            if ((worst == NO_ENTRY) && members_are_tight(c, plan, slack)) {
-                if (follows_plant(plan)) {
+            if ((violated == NO_CONSTRAINT) && residuals_vanish(c, plan, tolerance)) {
+                if (dynamics_hold(plan)) {
                     result = SOLVED;
                 } else {
-                    refresh(plan);
+                    restore_dynamics(plan);
                 }
             }
-            if ((optional || !joins) && (slack < LIMIT_TOLERANCE)) {
-                slack += HALF * FINE_TOLERANCE;
+            if ((optional || !adds) && (tolerance < LIMIT_TOLERANCE)) {
+                tolerance += HALF * FINE_TOLERANCE;
             }
         } else {
             result = INFEASIBLE;
@@ -204,3 +234,5 @@ SHARED outcome run_active_set(controller *c, size_t first_worst)
     }
     return result;
 }
+
+#endif

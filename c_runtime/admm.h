@@ -1,269 +1,284 @@
-/* ---- Banded ADMM ----
+#ifndef TUBEGEN_ADMM_H
+#define TUBEGEN_ADMM_H
+
+#include "checks.h"
+
+/* ---- ADMM ----
  *
- * One half of an iteration finds the plan that is cheapest with a penalty on its distance from a target; that is a
- * banded solve. The other half projects z = projection + scaled multiplier on the limits. The next target is
- * 2 * projection - z. c->workspace holds z, then its projection.
+ * The plan z meets the dynamics, and its copy s the bounds. With the penalties rho, the scaled dual variable d and
+ * the relaxation alpha, and keeping t = s + d in place of d, an iteration is
  *
- * The plan is moved by the change of the target rather than computed anew, so its rounding errors shrink as it
- * converges. With a loose tolerance the projection aims inside the limits, so that the plan passes the checks.
+ *     s  = the projection of t on the bounds
+ *     z  = the plan that minimises V / 2 + |z - (2 s - t)|^2_rho / 2
+ *     t += alpha (z - s)
+ *
+ * until the residual z - s vanishes. c->workspace holds t, then s. The second line is a Riccati recursion with rho
+ * added to Q and R. z is moved by the change of the centre 2 s - t rather than computed anew, so its rounding errors
+ * shrink as it converges. With a loose tolerance s stays ADMM_BACKOFF inside the bounds, so that z passes the checks.
+ *
+ * Source: Boyd and others (2011), section 3, with the banded splitting of Krupa, Limon and Alamo's SPCIES.
  */
 
 #if HAS_ELLIPSOID
-/* The projection on the terminal ellipsoid, which the BALL entries turn into a ball. */
+/* The projection on the terminal ball |p| <= r. */
 typedef struct {
-    real shrink; /* the factor on the BALL entries */
+    real shrink; /* the factor on p */
 #if TRACKING
-    real growth; /* the radius beyond the smallest, which takes room from the steady state */
+    real growth; /* r - MIN_RADIUS, which takes room from the steady rows */
 #endif
-} ball_fit;
+} ball_projection;
 
-SHARED ball_fit fit_ball(const real *z)
+OUT_OF_LINE ball_projection project_on_ball(const real *t)
 {
-    ball_fit fit;
-    const real distance = length(&z[BALL]);
+    ball_projection ball;
+    const real distance = two_norm(&t[BALL_AT]);
 #if TRACKING
-    /* The best radius minimises a convex, piecewise quadratic distance. Newton's method from above drops at least
-     * one piece on each pass. */
-    fit.growth = distance - MIN_RADIUS;
+    /* The growth g minimises (|p| - MIN_RADIUS - g)^2 + the sum of max(0, ellipsoid_support g - room)^2 over the steady
+     * rows. That is convex and piecewise quadratic, and Newton's method from above drops a piece on each pass. */
+    ball.growth = distance - MIN_RADIUS;
     for (size_t pass = 0u; pass <= STEADY_ROWS; pass++) {
         real sum = distance - MIN_RADIUS;
         real curvature = ONE;
-        ROLLED for (size_t i = 0u; i < STEADY_ROWS; i++) {
-            const real room = (entry_upper[END + i] - ADMM_BACKOFF) - z[END + i];
-            if ((ball_reach[i] * fit.growth) > room) {
-                sum += ball_reach[i] * room;
-                curvature += ball_reach[i] * ball_reach[i];
+        NO_UNROLL
+        for (size_t i = 0u; i < STEADY_ROWS; i++) {
+            const real room = (upper_bounds[STAGES_END + i] - ADMM_BACKOFF) - t[STAGES_END + i];
+            if ((ellipsoid_support[i] * ball.growth) > room) {
+                sum += ellipsoid_support[i] * room;
+                curvature += ellipsoid_support[i] * ellipsoid_support[i];
             }
         }
-        if (!((sum / curvature) < fit.growth)) {
+        if (!((sum / curvature) < ball.growth)) {
             break;
         }
-        fit.growth = sum / curvature;
+        ball.growth = sum / curvature;
     }
-    fit.growth = (fit.growth > ZERO) ? fit.growth : ZERO;
-    const real radius = MIN_RADIUS + fit.growth;
+    ball.growth = (ball.growth > ZERO) ? ball.growth : ZERO;
+    const real radius = MIN_RADIUS + ball.growth;
 #else
     const real radius = MAX_RADIUS - ADMM_BACKOFF;
 #endif
-    fit.shrink = (distance > radius) ? (radius / distance) : ONE;
-    return fit;
+    ball.shrink = (distance > radius) ? (radius / distance) : ONE;
+    return ball;
 }
-
 #endif
-SHARED void project(const real *z, real *projection)
+
+/* s = the projection of t */
+OUT_OF_LINE void project(const real *t, real *s)
 {
-    ROLLED for (size_t i = 0u; i < ENTRIES; i++) {
-        projection[i] = clamp(z[i], entry_lower[i] + ADMM_BACKOFF, entry_upper[i] - ADMM_BACKOFF);
+    NO_UNROLL
+    for (size_t i = 0u; i < CONSTRAINTS; i++) {
+        s[i] = clamp(t[i], lower_bounds[i] + ADMM_BACKOFF, upper_bounds[i] - ADMM_BACKOFF);
     }
 #if HAS_ELLIPSOID
-    const ball_fit fit = fit_ball(z);
-    ROLLED for (size_t i = BALL; i < ENTRIES; i++) {
-        projection[i] = fit.shrink * z[i];
+    const ball_projection ball = project_on_ball(t);
+    NO_UNROLL
+    for (size_t i = BALL_AT; i < CONSTRAINTS; i++) {
+        s[i] = ball.shrink * t[i];
     }
 #if TRACKING
-    ROLLED for (size_t i = 0u; i < STEADY_ROWS; i++) {
-        const real most = (entry_upper[END + i] - ADMM_BACKOFF) - (ball_reach[i] * fit.growth);
-        projection[END + i] = (z[END + i] < most) ? z[END + i] : most;
+    NO_UNROLL
+    for (size_t i = 0u; i < STEADY_ROWS; i++) {
+        const real bound = (upper_bounds[STAGES_END + i] - ADMM_BACKOFF) - (ellipsoid_support[i] * ball.growth);
+        s[STAGES_END + i] = (t[STAGES_END + i] < bound) ? t[STAGES_END + i] : bound;
     }
 #endif
 #endif
 }
 
-/* c->scratch holds z plus the old target. Turns it into the pushes that the move to the new target causes. */
-INLINED void push_toward_target(controller *c)
+/* c->scratch holds t + the old centre. It becomes the linear term f = rho (new centre - old centre). */
+INLINED void linear_term_of_centre(controller *c)
 {
-    const real *projection = &c->workspace[ENTRIES];
-    const real *penalties = &stage_penalties[c->gear * STAGE];
-    size_t channel = 0u;
-    ROLLED for (size_t i = 0u; i < ENTRIES; i++) {
-#if HAS_END_ROWS
-        const real penalty = (i < END) ? penalties[channel] : end_penalties[c->gear];
+    const real *s = &c->workspace[CONSTRAINTS];
+    const real *of_signals = &stage_rho[c->rho_index * STAGE_SIZE];
+    size_t signal = 0u;
+    NO_UNROLL
+    for (size_t i = 0u; i < CONSTRAINTS; i++) {
+#if HAS_TERMINAL_ROWS
+        const real rho = (i < STAGES_END) ? of_signals[signal] : terminal_rho[c->rho_index];
 #else
-        const real penalty = penalties[channel];
+        const real rho = of_signals[signal];
 #endif
-        c->scratch[i] = penalty * ((projection[i] + projection[i]) - c->scratch[i]);
-        channel = ((channel + 1u) < STAGE) ? (channel + 1u) : 0u;
+        c->scratch[i] = rho * ((s[i] + s[i]) - c->scratch[i]);
+        signal = ((signal + 1u) < STAGE_SIZE) ? (signal + 1u) : 0u;
     }
-    clear(&c->scratch[STEADY], NQ + NX);
+    clear(&c->scratch[THETA_AT], NTHETA + NX);
 }
 
-/* Both sweeps with the penalised gains, from pushes in c->scratch and `costate` at the end of the free stages. */
-SHARED void sweep_penalised(controller *c, real *plan, real *costate)
+/* Moves z by both Riccati passes with the penalised gains, for f in c->scratch and `costate` on x[FREE_STAGES]. */
+OUT_OF_LINE void penalised_riccati(controller *c, real *plan, real *costate)
 {
-    const real *gain = &FOR_INNER_LOOP(admm_gains, admm_gains_transposed)[c->gear * NU * NX];
-    const real *gain_transposed = &FOR_INNER_LOOP(admm_gains_transposed, admm_gains)[c->gear * NU * NX];
-    const real *compliance = &admm_compliances[c->gear * NU * NU];
+    const real *gain = &KERNEL_LAYOUT(admm_gains, admm_gains_transposed)[c->rho_index * NU * NX];
+    const real *gain_transposed = &KERNEL_LAYOUT(admm_gains_transposed, admm_gains)[c->rho_index * NU * NX];
+    const real *hessian_inverse = &admm_hessian_inverses[c->rho_index * NU * NU];
     real bias[NU] = {0};
 #if TRACKING
-    real unused_sum[NU] = {0};
-    sweep_backward(gain_transposed, compliance, c->scratch, 0u, FREE_STAGES, unused_sum, costate);
+    real unused[NU] = {0};
+    riccati_backward(gain_transposed, hessian_inverse, c->scratch, 0u, FREE_STAGES, unused, costate);
 #else
-    sweep_backward(gain_transposed, compliance, c->scratch, 0u, FREE_STAGES, costate);
+    riccati_backward(gain_transposed, hessian_inverse, c->scratch, 0u, FREE_STAGES, costate);
 #endif
-    sweep_forward(gain, bias, c->scratch, 0u, FREE_STAGES);
+    riccati_forward(gain, bias, c->scratch, 0u, FREE_STAGES);
 #if HAS_FIXED_STAGES
-    product(bias, steady_bias, &c->scratch[STEADY], NU, NQ);
-    sweep_forward(LQR_FORWARD, bias, c->scratch, FREE_STAGES, HORIZON);
+    product(bias, steady_bias, &c->scratch[THETA_AT], NU, NTHETA);
+    riccati_forward(LQR_FORWARD, bias, c->scratch, FREE_STAGES, HORIZON);
 #endif
     add_to_plan(plan, c->scratch);
 }
 
-/* The stationary gains know neither how the plan has to end nor that the steady state can move. Those few unknowns
- * border the banded system: a first solve measures what is left over, and a second one applies their answer. */
-INLINED void solve_penalised(controller *c, real *plan)
+/* The z-update. The stationary gains know neither how the plan must end nor that theta can move. Those few unknowns
+ * border the banded KKT system: a first solve gives the residuals of their equations, the inverse Schur complement
+ * turns those into a costate and a change of theta, and a second solve applies both. */
+INLINED void update_plan(controller *c, real *plan)
 {
-    real push[NX + NQ] = {0};
-    real leftover[LEFTOVERS] = {0};
-#if HAS_END_ROWS
-    gather_end_pushes(c->scratch, push);
+    real on_terminal[NX + NTHETA] = {0};
+    real residuals[BORDER_RESIDUALS] = {0};
+#if HAS_TERMINAL_ROWS
+    add_terminal_row_terms(c->scratch, on_terminal);
 #endif
-#if HAS_END_PUSHES
-    pull_back_end(c->scratch, push);
+#if HAS_TAIL
+    backward_through_tail(c->scratch, on_terminal);
 #endif
-    sweep_penalised(c, plan, push);
+    penalised_riccati(c, plan, on_terminal);
 
 #if HAS_EQUALITY
-    steady_error(plan, &plan[LAST_STATE], leftover);
+    error_from_steady(plan, &plan[XN_AT], residuals);
 #else
-    copy(leftover, state_at(c->scratch, FREE_STAGES), NX);
+    copy(residuals, state_at(c->scratch, FREE_STAGES), NX);
 #endif
 #if TRACKING
-    copy(&leftover[NX], &push[NX], NQ);
-    ROLLED for (size_t k = 0u; k < FREE_STAGES; k++) {
-        add_scaled(&leftover[NX + NQ], ONE, &c->scratch[k * STAGE], NU + NX);
+    copy(&residuals[NX], &on_terminal[NX], NTHETA);
+    NO_UNROLL
+    for (size_t k = 0u; k < FREE_STAGES; k++) {
+        add_scaled(&residuals[NX + NTHETA], ONE, &c->scratch[k * STAGE_SIZE], NU + NX);
     }
 #endif
-    product(push, &admm_borders[c->gear * BORDER * LEFTOVERS], leftover, BORDER, LEFTOVERS);
+    product(on_terminal, &admm_borders[c->rho_index * BORDER * BORDER_RESIDUALS], residuals, BORDER, BORDER_RESIDUALS);
 
     clear_plan(c->scratch);
 #if TRACKING
-    copy(&c->scratch[STEADY], &push[NX], NQ);
-    product(c->scratch, steady_attraction, &push[NX], NU + NX, NQ);
-    ROLLED for (size_t k = 1u; k < FREE_STAGES; k++) {
-        copy(&c->scratch[k * STAGE], c->scratch, NU + NX);
+    copy(&c->scratch[THETA_AT], &on_terminal[NX], NTHETA);
+    product(c->scratch, theta_coupling, &on_terminal[NX], NU + NX, NTHETA);
+    NO_UNROLL
+    for (size_t k = 1u; k < FREE_STAGES; k++) {
+        copy(&c->scratch[k * STAGE_SIZE], c->scratch, NU + NX);
     }
 #endif
-    sweep_penalised(c, plan, push);
+    penalised_riccati(c, plan, on_terminal);
 }
 
-/* Moves z toward the plan, leaving it plus the old target in c->scratch. True if the plan has met the projection. */
-INLINED bool relax(controller *c, const real *plan)
+/* t += alpha (z - s), leaving t + the old centre in c->scratch. True if z - s is within the tolerance. */
+INLINED bool update_dual(controller *c, const real *plan)
 {
-    real *z = c->workspace;
-    const real *projection = &c->workspace[ENTRIES];
-    bool met = true;
-    ROLLED for (size_t i = 0u; i < ENTRIES; i++) {
-        const real gap = plan[i] - projection[i];
-        const real moved = z[i] + (RELAXATION * gap);
-        /* A large multiplier cannot hold the last bits of its move, but the plan still has to feel them. */
-        const real move = is_within(z[i] - projection[i], ZERO) ? (moved - z[i]) : (RELAXATION * gap);
-        c->scratch[i] = (projection[i] + projection[i]) + move;
-        z[i] = moved;
-        met = met && is_within(gap, ADMM_TOLERANCE);
+    real *t = c->workspace;
+    const real *s = &c->workspace[CONSTRAINTS];
+    bool converged = true;
+    NO_UNROLL
+    for (size_t i = 0u; i < CONSTRAINTS; i++) {
+        const real residual = plan[i] - s[i];
+        const real next = t[i] + (RELAXATION * residual);
+        /* Where d is large, t cannot hold the last bits of its change, but z still has to feel them. */
+        const real change = is_within(t[i] - s[i], ZERO) ? (next - t[i]) : (RELAXATION * residual);
+        c->scratch[i] = (s[i] + s[i]) + change;
+        t[i] = next;
+        converged = converged && is_within(residual, ADMM_TOLERANCE);
     }
-    return met;
+    return converged;
 }
 
-/* The most that an entry differs from the projection. For z that is the largest scaled multiplier, the "strain". */
-RARE real distance_from_projection(const controller *c, const real *entries)
+/* |values - s|_inf: for t the size of the scaled dual variable, and for z the residual. */
+COLD real distance_from_projection(const controller *c, const real *values)
 {
     real largest = ZERO;
-    ROLLED for (size_t i = 0u; i < ENTRIES; i++) {
-        const real distance = magnitude(entries[i] - c->workspace[ENTRIES + i]);
+    NO_UNROLL
+    for (size_t i = 0u; i < CONSTRAINTS; i++) {
+        const real distance = magnitude(values[i] - c->workspace[CONSTRAINTS + i]);
         largest = (distance > largest) ? distance : largest;
     }
     return largest;
 }
 
-#if HAS_GEARS
-/* Small penalties are slow to build up multipliers, and large ones are slow to move the entries that are not at a
- * limit. So the penalties change toward a balance of the two gaps, as long as the multipliers are worth it. */
-RARE void change_gear(controller *c, const real *plan, real strain)
+#if HAS_ADAPTIVE_RHO
+/* Residual balancing. Where a bound is active, z - s is the primal residual. Elsewhere it is the coming change of s,
+ * so the dual residual over rho. A larger rho shrinks the first, but with a small d it would only magnify rounding. */
+COLD void adapt_rho(controller *c, const real *plan, real dual_size)
 {
-    real *z = c->workspace;
-    const real *projection = &c->workspace[ENTRIES];
-    real held_gap = ZERO;
-    real free_gap = ZERO;
-    real ratio = ONE;
-    ROLLED for (size_t i = 0u; i < ENTRIES; i++) {
-        const real gap = magnitude(plan[i] - projection[i]);
-        if (is_within(z[i] - projection[i], ZERO)) {
-            free_gap = (gap > free_gap) ? gap : free_gap;
+    real *t = c->workspace;
+    const real *s = &c->workspace[CONSTRAINTS];
+    real primal_residual = ZERO;
+    real dual_residual = ZERO;
+    real ratio = ONE; /* the old rho over the new */
+    NO_UNROLL
+    for (size_t i = 0u; i < CONSTRAINTS; i++) {
+        const real residual = magnitude(plan[i] - s[i]);
+        if (is_within(t[i] - s[i], ZERO)) {
+            dual_residual = (residual > dual_residual) ? residual : dual_residual;
         } else {
-            held_gap = (gap > held_gap) ? gap : held_gap;
+            primal_residual = (residual > primal_residual) ? residual : primal_residual;
         }
     }
-    if ((c->gear < (GEARS - 1u)) && (held_gap > (HIGH_BALANCE * free_gap)) && (strain > HIGH_STRAIN)) {
-        c->gear++;
-        ratio = ONE / GEAR_RATIO;
+    if ((c->rho_index < (RHO_LEVELS - 1u)) && (primal_residual > (HIGH_BALANCE * dual_residual)) &&
+        (dual_size > LARGE_DUAL)) {
+        c->rho_index++;
+        ratio = ONE / RHO_RATIO;
     }
-    if ((c->gear > 0u) && ((held_gap < (LOW_BALANCE * free_gap)) || (strain < LOW_STRAIN))) {
-        c->gear--;
-        ratio = GEAR_RATIO;
+    if ((c->rho_index > 0u) && ((primal_residual < (LOW_BALANCE * dual_residual)) || (dual_size < SMALL_DUAL))) {
+        c->rho_index--;
+        ratio = RHO_RATIO;
     }
-    ROLLED for (size_t i = 0u; i < ENTRIES; i++) { /* the same forces, under the new penalties */
-        z[i] += (ratio - ONE) * (z[i] - projection[i]);
-        c->scratch[i] += (ratio - ONE) * (c->scratch[i] - (plan[i] + projection[i]));
+    NO_UNROLL
+    for (size_t i = 0u; i < CONSTRAINTS; i++) { /* keeps rho d and rho (old centre - z) */
+        t[i] += (ratio - ONE) * (t[i] - s[i]);
+        c->scratch[i] += (ratio - ONE) * (c->scratch[i] - (plan[i] + s[i]));
     }
 }
-
 #endif
-/* Improves the trial plan, which starts as the optimum without limits. */
-#if HAS_ACTIVE_SET
-RARE outcome run_admm(controller *c)
+
+/* Solves in the trial plan, which starts as the unconstrained optimum. SOLVED means that it has passed every check. */
+#if METHOD_ADMM
+OUT_OF_LINE outcome run_admm(controller *c)
 #else
-SHARED outcome run_admm(controller *c)
+COLD outcome run_admm(controller *c)
 #endif
 {
     real *plan = trial_plan(c);
-    real *z = c->workspace;
-    real last_gap = ZERO;
+    real *t = c->workspace;
+    real last_residual = ZERO;
     outcome result = UNFINISHED;
     if (c->admm_is_warm) {
-        move_down(z, &z[STAGE], END - STAGE);
+        move_down(t, &t[STAGE_SIZE], STAGES_END - STAGE_SIZE);
     } else {
-        copy(z, plan, ENTRIES);
-        c->gear = 0u;
+        copy(t, plan, CONSTRAINTS);
+        c->rho_index = 0u;
     }
     c->admm_is_warm = true;
-    ROLLED for (size_t i = 0u; i < ENTRIES; i++) {
-        c->scratch[i] = z[i] + plan[i]; /* no penalty acts on a plan that is its own target */
+    NO_UNROLL
+    for (size_t i = 0u; i < CONSTRAINTS; i++) {
+        c->scratch[i] = t[i] + plan[i]; /* the unconstrained optimum is the z-update for itself as the centre */
     }
     while ((result == UNFINISHED) && (c->iterations < c->budget)) {
         c->iterations++;
-        project(z, &c->workspace[ENTRIES]); /* timing: project is an iteration */
-        if ((c->iterations % GEAR_INTERVAL) == 0u) {
-            /* If there is no plan, the multipliers grow without end and the gap stays. */
-            const real strain = distance_from_projection(c, z);
-            const real gap = distance_from_projection(c, plan);
-            const bool stalled = (gap > STALLED_EXCESS) && is_within(gap - last_gap, STEADY_GAP * gap);
-            if (stalled && (c->gear == (GEARS - 1u)) && (strain > HOPELESS_STRAIN)) {
+        project(t, &c->workspace[CONSTRAINTS]); /* timing: project is an iteration */
+        if ((c->iterations % RHO_INTERVAL) == 0u) {
+            /* If there is no feasible plan, d grows without end and the residual stays. */
+            const real dual_size = distance_from_projection(c, t);
+            const real residual = distance_from_projection(c, plan);
+            const bool stalled =
+                (residual > STALLED_VIOLATION) && is_within(residual - last_residual, STALLED_CHANGE * residual);
+            if (stalled && (c->rho_index == (RHO_LEVELS - 1u)) && (dual_size > DIVERGED_DUAL)) {
                 result = INFEASIBLE;
             }
-            last_gap = gap;
-#if HAS_GEARS
-            change_gear(c, plan, strain);
+            last_residual = residual;
+#if HAS_ADAPTIVE_RHO
+            adapt_rho(c, plan, dual_size);
 #endif
         }
-        push_toward_target(c);
-        solve_penalised(c, plan);
-        if (relax(c, plan)) {
+        linear_term_of_centre(c);
+        update_plan(c, plan);
+        if (update_dual(c, plan)) {
             result = certify(plan) ? SOLVED : result;
         }
     }
     return result;
 }
-#if HAS_ACTIVE_SET
 
-/* True if the last solution was held against more limits than the active set can take on. */
-RARE bool needs_admm(const controller *c)
-{
-    size_t active = 0u;
-    ROLLED for (size_t i = 0u; i < ENTRIES; i++) {
-        if (!is_within(c->workspace[i] - c->workspace[ENTRIES + i], ADMM_TOLERANCE + ADMM_TOLERANCE)) {
-            active++;
-        }
-    }
-    return active >= CAPACITY;
-}
 #endif

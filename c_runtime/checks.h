@@ -1,178 +1,130 @@
-/* ---- Checks ----
+#ifndef TUBEGEN_CHECKS_H
+#define TUBEGEN_CHECKS_H
+
+#include "riccati.h"
+
+/* ---- The feasibility checks ----
  *
- * The guarantee rests on these, not on the solvers: no step is OPTIMAL or SAFE unless its plan passed them.
+ * The guarantee rests on these, not on the solvers. A plan is feasible if it meets the plant's equations, every
+ * tightened bound and the terminal condition, each within a tolerance for which the design has set a margin aside.
  */
 
-#define PLAN_NONE 0u   /* the values of c->plan_state */
-#define PLAN_FAILED 1u /* stored, but only as a best effort */
-#define PLAN_STORED 2u
-#if HAS_SHORTCUT
-#define PLAN_IMPLIED 3u /* only its start and steady state are stored */
-#endif
-#if TRACKING
-#define PLAN_CURRENT 4u /* stored, and from this step's state */
-#endif
-
-#define NO_ENTRY ENTRIES
-
-typedef enum {
-    SOLVED,
-    UNFINISHED,  /* the budget ran out */
-    INFEASIBLE,  /* the limits contradict each other */
-    OVERFULL,    /* the active set cannot hold what is active */
-    OUT_OF_RANGE /* the state is too far away to plan from */
-} outcome;
-
-/* The kept plan is the one being followed. The solvers work on the trial plan. */
-INLINED real *kept_plan(controller *c)
+/* A solver may ask for less than LIMIT_TOLERANCE. An input never needs that, since nothing magnifies its error. */
+INLINED bool is_tolerable(real violation, size_t constraint, real tolerance)
 {
-    return c->plans[c->kept];
+    return (violation <= tolerance) || ((violation <= LIMIT_TOLERANCE) && constrains_input(constraint));
 }
 
-INLINED real *trial_plan(controller *c)
+/* The i for which z[i] is farthest beyond a bound, or NO_CONSTRAINT if every violation is tolerable. */
+OUT_OF_LINE size_t most_violated(const real *plan, real tolerance, bool inputs_only)
 {
-    return c->plans[1u - c->kept];
-}
-
-/* The steady state that the solvers make for. */
-INLINED const real *aim_of(const controller *c)
-{
-#if TRACKING
-    return c->aim;
-#else
-    return c->target;
-#endif
-}
-
-INLINED void keep_trial_plan(controller *c)
-{
-    c->kept = 1u - c->kept;
-    c->plan_state = PLAN_STORED;
-}
-
-INLINED bool is_input_entry(size_t entry)
-{
-    const size_t channel = entry % STAGE;
-#if HAS_INPUT_ROWS
-    const bool is_row = (channel >= (NU + NX)) && (channel < (NU + NX + INPUT_ROWS));
-    return (entry < END) && ((channel < NU) || is_row);
-#else
-    return (entry < END) && (channel < NU);
-#endif
-}
-
-/* A solver may ask for more than the checks do, through a `slack` below the tolerance. Inputs never need that. */
-INLINED bool is_tolerable(real excess, size_t entry, real slack)
-{
-    return (excess <= slack) || ((excess <= LIMIT_TOLERANCE) && is_input_entry(entry));
-}
-
-/* The entry that is farthest beyond its tightened limit, or NO_ENTRY if all are tolerable. */
-SHARED size_t worst_entry(const real *plan, real slack, bool inputs_only)
-{
-    size_t worst = NO_ENTRY;
-    real worst_excess = slack;
-    ROLLED for (size_t i = 0u; i < ENTRIES; i++) {
-        const real above = plan[i] - entry_upper[i];
-        const real below = entry_lower[i] - plan[i];
-        if (!((above * below) >= ZERO)) { /* between the limits, both are negative */
-            const real excess = (above > below) ? above : below;
-            if (!is_tolerable(excess, i, worst_excess) && (!inputs_only || is_input_entry(i))) {
+    size_t worst = NO_CONSTRAINT;
+    real worst_violation = tolerance;
+    NO_UNROLL
+    for (size_t i = 0u; i < CONSTRAINTS; i++) {
+        const real above = plan[i] - upper_bounds[i];
+        const real below = lower_bounds[i] - plan[i];
+        if (!((above * below) >= ZERO)) { /* between the bounds, both are negative */
+            const real violation = (above > below) ? above : below;
+            if (!is_tolerable(violation, i, worst_violation) && (!inputs_only || constrains_input(i))) {
                 worst = i;
-                worst_excess = excess;
+                worst_violation = violation;
             }
         }
     }
     return worst;
 }
 
-/* 1 in the range that the design provides for. A state without limits can leave it, and rounds more coarsely. */
-SHARED real range_of(const real *values, size_t count)
-{
-    real range = ONE;
-    ROLLED for (size_t i = 0u; i < count; i++) {
-        range = (magnitude(values[i]) > range) ? magnitude(values[i]) : range;
-    }
-    return range;
-}
-
 #if HAS_EQUALITY
-SHARED bool ends_well(const real *plan)
+/* e = 0. A state without limits can leave its scale of 1, and then rounds more coarsely. */
+OUT_OF_LINE bool terminal_constraint_holds(const real *plan)
 {
     real error[NX];
-    const real range = range_of(&plan[LAST_STATE], NX);
-    bool reached = true;
-    steady_error(plan, &plan[LAST_STATE], error);
-    ROLLED for (size_t i = 0u; i < NX; i++) {
-        reached = reached && is_within(error[i], range * end_tolerance[i]);
+    const real size = max_norm_or_one(&plan[XN_AT], NX);
+    bool holds = true;
+    error_from_steady(plan, &plan[XN_AT], error);
+    NO_UNROLL
+    for (size_t i = 0u; i < NX; i++) {
+        holds = holds && is_within(error[i], size * terminal_tolerance[i]);
     }
-    return reached;
+    return holds;
 }
 #elif HAS_ELLIPSOID
-/* How far the last state is outside the largest admissible terminal ellipsoid: negative inside, convex in the plan. */
-SHARED real ellipsoid_excess(const real *plan)
+/* The terminal ellipsoid is the ball |p| <= r in p = shape e, which z holds at BALL_AT. This is its violation, which
+ * is negative inside and convex in z. */
+OUT_OF_LINE real ellipsoid_violation(const real *plan)
 {
-    const real radius = length(&plan[BALL]);
+    const real radius = two_norm(&plan[BALL_AT]);
 #if TRACKING
-    /* Each end row limits the steady state for the smallest ellipsoid. A larger one takes more of the room. */
-    real excess = radius - FAR;
-    ROLLED for (size_t i = 0u; i < STEADY_ROWS; i++) {
-        const real beyond = (plan[END + i] - entry_upper[END + i]) + (ball_reach[i] * (radius - MIN_RADIUS));
-        excess = (beyond > excess) ? beyond : excess;
+    /* r is free from MIN_RADIUS up, and the set around the steady state must be admissible. So for each steady row:
+     * its value + ellipsoid_support (|p| - MIN_RADIUS) <= its bound. */
+    real violation = radius - MAX_DEVIATION;
+    NO_UNROLL
+    for (size_t i = 0u; i < STEADY_ROWS; i++) {
+        const real of_row = plan[STAGES_END + i] - upper_bounds[STAGES_END + i];
+        const real with_ball = of_row + (ellipsoid_support[i] * (radius - MIN_RADIUS));
+        violation = (with_ball > violation) ? with_ball : violation;
     }
-    return excess;
+    return violation;
 #else
     return radius - MAX_RADIUS;
 #endif
 }
 
-INLINED bool ends_well(const real *plan)
+INLINED bool terminal_constraint_holds(const real *plan)
 {
-    return ellipsoid_excess(plan) <= LIMIT_TOLERANCE;
+    return ellipsoid_violation(plan) <= LIMIT_TOLERANCE;
 }
 #endif
 
-INLINED bool meets_limits(const real *plan)
+/* The tightened bounds and the terminal condition. A polytope's rows are among the bounds. */
+INLINED bool constraints_hold(const real *plan)
 {
-#if HAS_END_CHECK
-    return (worst_entry(plan, LIMIT_TOLERANCE, false) == NO_ENTRY) && ends_well(plan);
+#if HAS_TERMINAL_CHECK
+    return (most_violated(plan, LIMIT_TOLERANCE, false) == NO_CONSTRAINT) && terminal_constraint_holds(plan);
 #else
-    return worst_entry(plan, LIMIT_TOLERANCE, false) == NO_ENTRY;
+    return most_violated(plan, LIMIT_TOLERANCE, false) == NO_CONSTRAINT;
 #endif
 }
 
-/* A plan that is a sum of corrections has gathered their rounding errors. */
-SHARED bool follows_plant(const real *plan)
+/* The residuals A x[k] + B u[k] - x[k + 1], in which a sum of corrections gathers its rounding errors. A plan whose
+ * entries exceed their scale of 1, as a state without limits can, is allowed residuals in proportion. */
+OUT_OF_LINE bool dynamics_hold(const real *plan)
 {
-    const real *x = &plan[START];
+    const real *x = &plan[X0_AT];
     real worst = ONE;
-    ROLLED for (size_t k = 0u; k < HORIZON; k++) {
-        const real *u = &plan[k * STAGE];
+    NO_UNROLL
+    for (size_t k = 0u; k < HORIZON; k++) {
+        const real *u = &plan[k * STAGE_SIZE];
         real next[NX];
         plant_advance(x, u, next);
         x = &u[NU];
-        ROLLED for (size_t i = 0u; i < NX; i++) {
-            const real misfit = magnitude(next[i] - x[i]) * defect_weight[i];
-            worst = (misfit > worst) ? misfit : worst;
+        NO_UNROLL
+        for (size_t i = 0u; i < NX; i++) {
+            const real residual = magnitude(next[i] - x[i]) * residual_weight[i];
+            worst = (residual > worst) ? residual : worst;
         }
     }
-    return (worst <= ONE) || (worst <= range_of(plan, END));
+    return (worst <= ONE) || (worst <= max_norm_or_one(plan, STAGES_END));
 }
 
-/* Rolls a plan out again from its offsets, which leaves each stage with the rounding error of one step. */
-RARE void refresh(real *plan)
+/* Rolls a plan out again from its own v, which leaves each residual with the rounding error of one stage. */
+COLD void restore_dynamics(real *plan)
 {
-    ROLLED for (size_t k = 0u; k < HORIZON; k++) {
-        offset_at(plan, k, &plan[k * STAGE]);
+    NO_UNROLL
+    for (size_t k = 0u; k < HORIZON; k++) {
+        feedforward_at(plan, k, &plan[k * STAGE_SIZE]);
     }
     roll_out(plan);
 }
 
-/* The whole check. It may refresh the plan. */
-SHARED bool certify(real *plan)
+/* The whole check. It first restores the dynamics where they do not hold, and so may change the plan. */
+OUT_OF_LINE bool certify(real *plan)
 {
-    if (!follows_plant(plan)) {
-        refresh(plan);
+    if (!dynamics_hold(plan)) {
+        restore_dynamics(plan);
     }
-    return meets_limits(plan);
+    return constraints_hold(plan);
 }
+
+#endif

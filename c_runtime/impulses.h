@@ -1,75 +1,86 @@
-/* ---- The impulse response, in place of most sweeps ----
+#ifndef TUBEGEN_IMPULSES_H
+#define TUBEGEN_IMPULSES_H
+
+#include "plan.h"
+
+/* ---- The impulse response, in place of most backward passes ----
  *
- * Here offsets are scaled so that their cost is their squared length. What one does to a later entry depends only on
- * how many stages lie between them, so a table that is linear in the horizon serves every pair. A push on an entry
- * causes offsets in proportion to their effects on it.
+ * In the scaled feedforward terms Hv^(1/2) v[k] the Hessian is the identity, and C is block Toeplitz: what v[k] does to
+ * a later entry of z depends only on how many stages lie between them. So one table, linear in the horizon, holds
+ * every row of C, and both C C' and C' f become dot products.
  */
 
-/* The effects on an entry of the offsets of stage 0, 1, ... up to its own. */
-INLINED const real *effects_on(size_t entry)
+/* Row i of C: the effects on z[i] of the scaled v[0], v[1], ... up to its own stage. */
+INLINED const real *constraint_row(size_t i)
 {
-    const size_t stages_after = (HORIZON - 1u) - (entry / STAGE);
-    return &impulse_response[(((entry % STAGE) * HORIZON) + stages_after) * NU];
+    const size_t stages_after = (HORIZON - 1u) - (i / STAGE_SIZE);
+    return &impulse_response[(((i % STAGE_SIZE) * HORIZON) + stages_after) * NU];
 }
 
-/* How many stages' offsets have an effect on an entry. */
-INLINED size_t stages_up_to(size_t entry)
+/* How many stages that row covers. It is zero beyond them. */
+INLINED size_t row_stages(size_t i)
 {
-    return (entry / STAGE) + 1u;
+    return (i / STAGE_SIZE) + 1u;
 }
 
-/* How far an entry moves under a unit push on another, if the end is left free. */
-INLINED real coupling(size_t moved, size_t pushed)
+/* (C H^-1 C')[i][j] */
+INLINED real row_product(size_t i, size_t j)
 {
-    const real *left = effects_on(moved);
-    const real *right = effects_on(pushed);
-    const size_t stages = stages_up_to((moved < pushed) ? moved : pushed);
+    const real *left = constraint_row(i);
+    const real *right = constraint_row(j);
+    const size_t stages = row_stages((i < j) ? i : j);
     real sum = ZERO;
-    ROLLED for (size_t k = 0u; k < stages; k++) { /* timing: at most HORIZON passes */
+    NO_UNROLL
+    for (size_t k = 0u; k < stages; k++) { /* timing: at most HORIZON passes */
         sum += dot(&left[k * NU], &right[k * NU], NU);
     }
     return sum;
 }
 
-/* The terminal error that a push on an entry causes. */
-INLINED void end_error_of(size_t entry, real push, real *error)
+/* The change of e under the linear term f on z[constraint]: E H^-1 C' f, where E is the rows of x[N]. */
+INLINED void terminal_error_from(size_t constraint, real f, real *error)
 {
-    const real *effects = effects_on(entry);
-    const size_t stages = stages_up_to(entry);
+    const real *row = constraint_row(constraint);
+    const size_t stages = row_stages(constraint);
     clear(error, NX);
-    ROLLED for (size_t k = 0u; k < stages; k++) { /* timing: at most HORIZON passes */
-        real offset[NU] = {0};
-        add_scaled(offset, push, &effects[k * NU], NU);
+    NO_UNROLL
+    for (size_t k = 0u; k < stages; k++) { /* timing: at most HORIZON passes */
+        real scaled[NU] = {0};
+        add_scaled(scaled, f, &row[k * NU], NU);
         for (size_t i = 0u; i < NX; i++) {
-            const real *next = &effects_on(LAST_STATE + i)[k * NU];
-            error[i] = take_row(error[i], &next, offset, NU);
+            const real *next = &constraint_row(XN_AT + i)[k * NU];
+            error[i] = mac_row(error[i], &next, scaled, NU);
         }
     }
 }
 
-/* Adds the scaled offsets that a push on an entry causes. */
-INLINED void add_offsets(real *work, size_t entry, real push)
+/* The scaled v in `work` += C' f, for the linear term f on z[constraint]. */
+INLINED void add_scaled_feedforward(real *work, size_t constraint, real f)
 {
-    const real *effects = effects_on(entry);
-    const size_t stages = stages_up_to(entry);
-    ROLLED for (size_t k = 0u; k < stages; k++) { /* timing: at most HORIZON passes */
-        add_scaled(&work[k * STAGE], push, &effects[k * NU], NU);
+    const real *row = constraint_row(constraint);
+    const size_t stages = row_stages(constraint);
+    NO_UNROLL
+    for (size_t k = 0u; k < stages; k++) { /* timing: at most HORIZON passes */
+        add_scaled(&work[k * STAGE_SIZE], f, &row[k * NU], NU);
     }
 }
 
-/* Turns scaled offsets and a push on the terminal error into plain offsets. */
-SHARED void find_offsets(real *work, const real *push)
+/* v = Hv^(-1/2) (the scaled v in `work` + E' on_terminal) */
+OUT_OF_LINE void unscale_feedforward(real *work, const real *on_terminal)
 {
-    real on_end[NX];
-    copy(on_end, push, NX);
-    ROLLED for (size_t k = 0u; k < HORIZON; k++) {
+    real f[NX];
+    copy(f, on_terminal, NX);
+    NO_UNROLL
+    for (size_t k = 0u; k < HORIZON; k++) {
         real scaled[NU];
-        real offset[NU] = {0};
-        copy(scaled, &work[k * STAGE], NU);
+        real v[NU] = {0};
+        copy(scaled, &work[k * STAGE_SIZE], NU);
         for (size_t i = 0u; i < NX; i++) {
-            add_scaled(scaled, on_end[i], &effects_on(LAST_STATE + i)[k * NU], NU);
+            add_scaled(scaled, f[i], &constraint_row(XN_AT + i)[k * NU], NU);
         }
-        add_inner_product(offset, offset_scale, scaled, NU, NU);
-        copy(&work[k * STAGE], offset, NU);
+        add_unrolled_product(v, feedforward_scale, scaled, NU, NU);
+        copy(&work[k * STAGE_SIZE], v, NU);
     }
 }
+
+#endif

@@ -1,6 +1,11 @@
+#ifndef TUBEGEN_PRODUCTS_H
+#define TUBEGEN_PRODUCTS_H
+
+#include "vectors.h"
+
 /* ---- Products with constant matrices, which are stored row by row ----
  *
- * A take adds the next numbers of a table, each times a value, to a sum, and moves the table's pointer past them.
+ * A mac is a multiply-accumulate: mac2(sum, &t, a, b) returns sum + t[0] a + t[1] b, and moves t past those two.
  */
 
 #if SINGLE_PRECISION
@@ -13,9 +18,9 @@
 #include <arm_mve.h>
 #endif
 #endif
-
 #endif
-INLINED real take4(real sum, const real **table, real first, real second, real third, real fourth)
+
+INLINED real mac4(real sum, const real **table, real first, real second, real third, real fourth)
 {
     real total = sum;
 #if defined(MULTI_REGISTER_LOADS)
@@ -38,7 +43,7 @@ INLINED real take4(real sum, const real **table, real first, real second, real t
     return total;
 }
 
-INLINED real take2(real sum, const real **table, real first, real second)
+INLINED real mac2(real sum, const real **table, real first, real second)
 {
     real total = sum;
 #if defined(MULTI_REGISTER_LOADS)
@@ -57,7 +62,7 @@ INLINED real take2(real sum, const real **table, real first, real second)
     return total;
 }
 
-INLINED real take1(real sum, const real **table, real value)
+INLINED real mac1(real sum, const real **table, real value)
 {
     real total = sum;
 #if defined(MULTI_REGISTER_LOADS)
@@ -74,30 +79,31 @@ INLINED real take1(real sum, const real **table, real value)
     return total;
 }
 
-INLINED real take_row(real sum, const real **table, const real *x, size_t count)
+/* sum + (the next `count` numbers of the table) . x */
+INLINED real mac_row(real sum, const real **table, const real *x, size_t count)
 {
     real total = sum;
     for (size_t i = 0u; i < (count / 4u); i++) {
-        total = take4(total, table, x[4u * i], x[(4u * i) + 1u], x[(4u * i) + 2u], x[(4u * i) + 3u]);
+        total = mac4(total, table, x[4u * i], x[(4u * i) + 1u], x[(4u * i) + 2u], x[(4u * i) + 3u]);
     }
     if ((count % 4u) >= 2u) {
-        total = take2(total, table, x[count - (count % 4u)], x[(count - (count % 4u)) + 1u]);
+        total = mac2(total, table, x[count - (count % 4u)], x[(count - (count % 4u)) + 1u]);
     }
     if ((count % 2u) == 1u) {
-        total = take1(total, table, x[count - 1u]);
+        total = mac1(total, table, x[count - 1u]);
     }
     return total;
 }
 
-/* The inner loops read a matrix row by row, or its transpose if they take four rows at a time. */
+/* The table that add_unrolled_product reads: the matrix, or its transpose where it takes four rows at a time. */
 #if defined(HELIUM)
-#define FOR_INNER_LOOP(matrix, transposed) (transposed)
+#define KERNEL_LAYOUT(matrix, transposed) (transposed)
 #else
-#define FOR_INNER_LOOP(matrix, transposed) (matrix)
+#define KERNEL_LAYOUT(matrix, transposed) (matrix)
 #endif
 
-/* y += M x, for the inner loops, where y should stay in registers. `table` is FOR_INNER_LOOP(M, M'). */
-INLINED void add_inner_product(real *y, const real *table, const real *x, size_t rows, size_t columns)
+/* y += M x, for the Riccati recursion, where y should stay in registers. `table` is KERNEL_LAYOUT(M, M'). */
+INLINED void add_unrolled_product(real *y, const real *table, const real *x, size_t rows, size_t columns)
 {
 #if defined(HELIUM)
     for (size_t i = 0u; i < (rows / 4u); i++) {
@@ -115,7 +121,7 @@ INLINED void add_inner_product(real *y, const real *table, const real *x, size_t
 #else
     const real *next = table;
     for (size_t i = 0u; i < rows; i++) {
-        y[i] = take_row(y[i], &next, x, columns);
+        y[i] = mac_row(y[i], &next, x, columns);
     }
 #endif
 }
@@ -124,8 +130,9 @@ INLINED void add_inner_product(real *y, const real *table, const real *x, size_t
 INLINED void add_product(real *y, const real *matrix, const real *x, size_t rows, size_t columns)
 {
     const real *next = matrix;
-    ROLLED for (size_t i = 0u; i < rows; i++) {
-        y[i] = take_row(y[i], &next, x, columns);
+    NO_UNROLL
+    for (size_t i = 0u; i < rows; i++) {
+        y[i] = mac_row(y[i], &next, x, columns);
     }
 }
 
@@ -133,31 +140,33 @@ INLINED void add_product(real *y, const real *matrix, const real *x, size_t rows
 INLINED void product(real *y, const real *matrix, const real *x, size_t rows, size_t columns)
 {
     const real *next = matrix;
-    ROLLED for (size_t i = 0u; i < rows; i++) {
-        y[i] = take_row(ZERO, &next, x, columns);
+    NO_UNROLL
+    for (size_t i = 0u; i < rows; i++) {
+        y[i] = mac_row(ZERO, &next, x, columns);
     }
 }
 
 /* y = base - M x */
-INLINED void subtract_product(real *y, const real *base, const real *matrix, const real *x,
-                              size_t rows, size_t columns)
+INLINED void subtract_product(real *y, const real *base, const real *matrix, const real *x, size_t rows, size_t columns)
 {
     const real *next = matrix;
-    ROLLED for (size_t i = 0u; i < rows; i++) {
-        y[i] = base[i] - take_row(ZERO, &next, x, columns);
+    NO_UNROLL
+    for (size_t i = 0u; i < rows; i++) {
+        y[i] = base[i] - mac_row(ZERO, &next, x, columns);
     }
 }
 
 /* y += M' x */
 INLINED void add_transposed_product(real *y, const real *matrix, const real *x, size_t rows, size_t columns)
 {
-    ROLLED for (size_t i = 0u; i < rows; i++) {
+    NO_UNROLL
+    for (size_t i = 0u; i < rows; i++) {
         add_scaled(y, x[i], &matrix[i * columns], columns);
     }
 }
 
 /* x' M x */
-RARE real quadratic_form(const real *matrix, const real *x, size_t size)
+COLD real quadratic_form(const real *matrix, const real *x, size_t size)
 {
     real sum = ZERO;
     for (size_t i = 0u; i < size; i++) {
@@ -165,3 +174,5 @@ RARE real quadratic_form(const real *matrix, const real *x, size_t size)
     }
     return sum;
 }
+
+#endif

@@ -1,39 +1,36 @@
-/* ---- The set-point ---- */
+#ifndef TUBEGEN_SET_POINT_H
+#define TUBEGEN_SET_POINT_H
 
-INLINED void forget_warm_start(controller *c)
-{
-#if HAS_ACTIVE_SET
-    c->member_count = 0u;
-#if HAS_ELLIPSOID
-    c->has_cuts = false;
-#endif
-#endif
-#if HAS_ADMM
-    c->admm_is_warm = false;
-#endif
-}
+#include "plan.h"
+#include "units.h"
 
-/* The share of the room at the design's set-point that is left at another steady state: negative if none is. */
-RARE real room_left(const real *steady)
+/* ---- The set-point, as the coordinates of a steady state ---- */
+
+/* 1 - the largest (value / bound) over the constraints on a steady state: the share of the origin's room that is left
+ * there. It is negative where that steady state is not admissible. */
+COLD real room_left(const real *theta)
 {
-    real stage[STAGE];
+    real stage[STAGE_SIZE];
     real used = ZERO;
-    product(stage, steady_inputs, steady, NU, NQ);
-    product(&stage[NU], steady_states, steady, NX, NQ);
+    product(stage, steady_inputs, theta, NU, NTHETA);
+    product(&stage[NU], steady_states, theta, NX, NTHETA);
 #if HAS_INPUT_ROWS
     product(&stage[NU + NX], input_rows, stage, INPUT_ROWS, NU);
 #endif
 #if HAS_STATE_ROWS
     product(&stage[NU + NX + INPUT_ROWS], state_rows, &stage[NU], STATE_ROWS, NX);
 #endif
-    ROLLED for (size_t i = 0u; i < STAGE; i++) {
+    NO_UNROLL
+    for (size_t i = 0u; i < STAGE_SIZE; i++) {
         const real share = stage[i] / ((stage[i] > ZERO) ? steady_upper[i] : steady_lower[i]);
         used = (share > used) ? share : used;
     }
 #if TRACKING
-#if HAS_END_ROWS
-    ROLLED for (size_t i = 0u; i < END_ROWS; i++) {
-        const real share = dot(&end_rows[(i * END_COLUMNS) + NX], steady, NQ) / entry_upper[END + i];
+#if HAS_TERMINAL_ROWS
+    NO_UNROLL
+    for (size_t i = 0u; i < TERMINAL_ROWS; i++) { /* at e = 0 */
+        const real value = dot(&terminal_rows[(i * TERMINAL_COLUMNS) + NX], theta, NTHETA);
+        const real share = value / upper_bounds[STAGES_END + i];
         used = (share > used) ? share : used;
     }
 #endif
@@ -41,47 +38,33 @@ RARE real room_left(const real *steady)
     return ONE - used;
 }
 
-RARE void aim_at(controller *c, const real *steady)
+COLD void store_set_point(controller *c, const real *theta)
 {
-    copy(c->target, steady, NQ);
-    product(c->target_state, steady_states, steady, NX, NQ);
-    product(c->target_input, steady_inputs, steady, NU, NQ);
-#if HAS_SHORTCUT
-    c->shortcut_scale = room_left(steady);
+    copy(c->set_point, theta, NTHETA);
+    product(c->set_point_state, steady_states, theta, NX, NTHETA);
+    product(c->set_point_input, steady_inputs, theta, NU, NTHETA);
+#if HAS_LINEAR_LAW
+    c->linear_region_scale = room_left(theta);
 #endif
-}
-
-RARE void start_afresh(controller *c)
-{
-    c->kept = 0u;
-    c->plan_state = PLAN_NONE;
-    c->budget = BUDGET;
-    c->iterations = 0u;
-#if HAS_ACTIVE_SET
-    c->inputs_only = false;
-#endif
-    clear_plan(kept_plan(c));
-    forget_warm_start(c);
-    aim_at(c, first_target);
 }
 
 #if !TRACKING
-/* True if (u, x) is the given steady state. */
-RARE bool is_steady_state(const real *wanted, const real *steady)
+/* True if `wanted`, which is (u, x), is the steady state theta. */
+COLD bool is_steady_state(const real *wanted, const real *theta)
 {
     real distance[NU + NX];
     bool same = true;
-    subtract_product(distance, wanted, steady_inputs, steady, NU, NQ);
-    subtract_product(&distance[NU], &wanted[NU], steady_states, steady, NX, NQ);
+    subtract_product(distance, wanted, steady_inputs, theta, NU, NTHETA);
+    subtract_product(&distance[NU], &wanted[NU], steady_states, theta, NX, NTHETA);
     for (size_t i = 0u; i < (NU + NX); i++) {
         same = same && is_within(distance[i], STEADY_TOLERANCE);
     }
     return same;
 }
-
 #endif
+
 /* False if the set-point is refused. */
-RARE bool change_set_point(controller *c, const real *x_ref, const real *u_ref)
+COLD bool change_set_point(controller *c, const real *x_ref, const real *u_ref)
 {
     real wanted[NU + NX];
     const reading input = scale_in(u_ref, input_origin, input_inverse_scale, wanted, NU);
@@ -89,69 +72,61 @@ RARE bool change_set_point(controller *c, const real *x_ref, const real *u_ref)
     bool accepted = (input != READING_INVALID) && (state != READING_INVALID);
 #if HAS_FIXED_SET_POINT
     /* The terminal set was made for one set-point. */
-    accepted = accepted && is_steady_state(wanted, c->target);
-#else
-    real steady[NQ] = {0};
-#if TRACKING
-    product(steady, nearest_steady, wanted, NQ, NU + NX);
+    accepted = accepted && is_steady_state(wanted, c->set_point);
+#elif TRACKING
+    /* The set-point enters the cost alone, so any will do, and the kept plan stays feasible. */
+    real theta[NTHETA] = {0};
+    product(theta, steady_projection, wanted, NTHETA, NU + NX);
     if (accepted) {
-        aim_at(c, steady);
+        store_set_point(c, theta);
     }
 #else
-    add_transposed_product(steady, steady_inputs, wanted, NU, NQ); /* the coordinates are orthonormal */
-    add_transposed_product(steady, steady_states, &wanted[NU], NX, NQ);
-    accepted = accepted && is_steady_state(wanted, steady);
-    accepted = accepted && (room_left(steady) >= ZERO);
+    real theta[NTHETA] = {0};
+    add_transposed_product(theta, steady_inputs, wanted, NU, NTHETA); /* the columns of (Mu, Mx) are orthonormal */
+    add_transposed_product(theta, steady_states, &wanted[NU], NX, NTHETA);
+    accepted = accepted && is_steady_state(wanted, theta);
+    accepted = accepted && (room_left(theta) >= ZERO);
     bool moved = false;
-    for (size_t i = 0u; i < NQ; i++) {
-        moved = moved || !is_within(steady[i] - c->target[i], STEADY_RESOLUTION);
+    for (size_t i = 0u; i < NTHETA; i++) {
+        moved = moved || !is_within(theta[i] - c->set_point[i], STEADY_RESOLUTION);
     }
     if (accepted && moved) {
-        aim_at(c, steady);
+        store_set_point(c, theta);
         c->plan_state = PLAN_NONE; /* it leads to the old set-point */
     }
-#endif
 #endif
     return accepted;
 }
 
 #if TRACKING
-/* An admissible steady state near x. */
-RARE void aim_nearby(controller *c, const real *x)
+/* theta_r = the steady state nearest to x, drawn toward the origin until it is admissible. */
+COLD void refer_to_nearby_steady_state(controller *c, const real *x)
 {
-    product(c->aim, resting_steady, x, NQ, NX);
-    const real used = ONE - room_left(c->aim);
-    if (used > RESTING_SHARE) {
-        for (size_t i = 0u; i < NQ; i++) {
-            c->aim[i] *= RESTING_SHARE / used;
+    product(c->theta_r, nearest_steady_gain, x, NTHETA, NX);
+    const real used = ONE - room_left(c->theta_r);
+    if (used > NEARBY_SHARE) {
+        for (size_t i = 0u; i < NTHETA; i++) {
+            c->theta_r[i] *= NEARBY_SHARE / used;
         }
     }
 }
 
-/* A far target is drawn in along the line from the last plan's steady state, which keeps the numbers moderate and
- * leads to the same place. */
-SHARED void choose_aim(controller *c)
+/* theta_r = the set-point. One that is far from the kept plan's theta is drawn in along the line between them, which
+ * keeps the multipliers moderate. */
+OUT_OF_LINE void refer_to_set_point(controller *c)
 {
-    const real *last = &kept_plan(c)[STEADY];
-    real offset[NQ];
-    copy(offset, c->target, NQ);
-    add_scaled(offset, -ONE, last, NQ);
-    const real farthest = range_of(offset, NQ);
-    if (farthest > AIM_REACH) {
-        copy(c->aim, last, NQ);
-        add_scaled(c->aim, AIM_REACH / farthest, offset, NQ);
+    const real *last = &kept_plan(c)[THETA_AT];
+    real offset[NTHETA];
+    copy(offset, c->set_point, NTHETA);
+    add_scaled(offset, -ONE, last, NTHETA);
+    const real distance = max_norm_or_one(offset, NTHETA);
+    if (distance > MAX_REFERENCE_DISTANCE) {
+        copy(c->theta_r, last, NTHETA);
+        add_scaled(c->theta_r, MAX_REFERENCE_DISTANCE / distance, offset, NTHETA);
     } else {
-        copy(c->aim, c->target, NQ);
+        copy(c->theta_r, c->set_point, NTHETA);
     }
 }
+#endif
 
 #endif
-/* An admissible steady state to fall back on. */
-INLINED const real *refuge(controller *c)
-{
-#if TRACKING
-    return &kept_plan(c)[STEADY];
-#else
-    return c->target;
-#endif
-}

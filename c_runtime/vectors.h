@@ -1,3 +1,8 @@
+#ifndef TUBEGEN_VECTORS_H
+#define TUBEGEN_VECTORS_H
+
+#include "compiler.h"
+
 /* ---- Numbers and vectors ---- */
 
 INLINED real magnitude(real value)
@@ -9,7 +14,7 @@ INLINED real magnitude(real value)
 #endif
 }
 
-/* False for NaN. Every check in this file is written so that NaN fails it. */
+/* False for NaN. The checks are written so that NaN fails them. */
 INLINED bool is_within(real value, real bound)
 {
     return magnitude(value) <= bound;
@@ -39,7 +44,8 @@ INLINED void copy(real *to, const real *from, size_t count)
 /* For vectors that overlap, with `to` first. `volatile` keeps compilers from making this a call to memmove. */
 INLINED void move_down(real *to, const volatile real *from, size_t count)
 {
-    ROLLED for (size_t i = 0u; i < count; i++) {
+    NO_UNROLL
+    for (size_t i = 0u; i < count; i++) {
         to[i] = from[i];
     }
 }
@@ -60,9 +66,20 @@ INLINED real dot(const real *left, const real *right, size_t count)
     return sum;
 }
 
+/* max(1, |values|_inf) */
+OUT_OF_LINE real max_norm_or_one(const real *values, size_t count)
+{
+    real norm = ONE;
+    NO_UNROLL
+    for (size_t i = 0u; i < count; i++) {
+        norm = (magnitude(values[i]) > norm) ? magnitude(values[i]) : norm;
+    }
+    return norm;
+}
+
 #if HAS_ELLIPSOID
-/* The Euclidean length of NX numbers, by Newton's iteration from above. NaN stays NaN. */
-SHARED real length(const real *vector)
+/* |vector|_2 of NX numbers, without libm: Newton's iteration for the root, from the 1-norm down. NaN stays NaN. */
+OUT_OF_LINE real two_norm(const real *vector)
 {
     const real square = dot(vector, vector, NX);
     real root = ZERO;
@@ -70,10 +87,13 @@ SHARED real length(const real *vector)
         root += magnitude(vector[i]);
     }
     if (root > ZERO) {
-        ROLLED for (size_t i = 0u; i < ROOT_PASSES; i++) {
+        NO_UNROLL
+        for (size_t i = 0u; i < ROOT_PASSES; i++) {
             root = HALF * (root + (square / root));
         }
     }
     return root;
 }
+#endif
+
 #endif

@@ -1,301 +1,211 @@
-/* ---- The working set: the limits that the trial plan is held against, each by a multiplier >= 0 ----
+#ifndef TUBEGEN_WORKING_SET_H
+#define TUBEGEN_WORKING_SET_H
+
+#include "unconstrained.h"
+#include "ldl.h"
+#include "constraints.h"
+
+/* ---- The working set: the constraints that are held as equalities, each with a multiplier lambda >= 0 ----
  *
- * G[i][j] is how far limit i's entry moves under a unit push on limit j's. A column of G is quick to find, so only
- * the factor of the members' own block is stored. It does not depend on the state, and is kept from step to step.
+ * Its places 0 .. n_active - 1 have a constraint, a side and a multiplier each. With Cw their rows of C, each times
+ * its side, G = Cw H^-1 Cw' is the dual Hessian. One backward and one forward pass give a column of it, so only the
+ * factors L D L' are stored, in c->workspace. They do not depend on the state, and are kept from step to step.
  */
 
-#define NO_MEMBER CAPACITY
+#define NO_PLACE MAX_ACTIVE
 
-/* How far an entry is above its upper limit (side 1) or below its lower one (side -1). */
-INLINED real excess_at(const real *plan, size_t entry, real side)
+#if HAS_SCHUR_TERM
+/* t = F E H^-1 Cw' for one place. The terminal equality or cost takes SCHUR_SIGN t[i] . t[j] off G[i][j]. These
+ * follow the factors in c->workspace. */
+INLINED real *terminal_column(controller *c, size_t place)
 {
-    return (side > ZERO) ? (plan[entry] - entry_upper[entry]) : (entry_lower[entry] - plan[entry]);
-}
-
-#if HAS_ELLIPSOID
-/* The terminal ball joins as its tangent plane in the direction c->heading (a "cut") and as springs that stand for
- * its curvature ("bends", one per axis). They are numbered after the entries. */
-#define FIRST_CUT (NO_ENTRY + 1u)
-#define FIRST_BEND (FIRST_CUT + CUTS)
-
-SHARED real value_of(const controller *c, const real *plan, size_t entry)
-{
-    real value;
-    if (entry < ENTRIES) {
-        value = plan[entry];
-    } else {
-        const real radial = dot(c->heading, &plan[BALL], NX);
-        if (entry < FIRST_BEND) {
-#if TRACKING
-            value = plan[END + (entry - FIRST_CUT)] + (ball_reach[entry - FIRST_CUT] * radial);
-#else
-            value = radial;
-#endif
-        } else {
-            value = plan[BALL + (entry - FIRST_BEND)] - (c->heading[entry - FIRST_BEND] * radial);
-        }
-    }
-    return value;
-}
-
-SHARED void push_on(controller *c, size_t entry, real push, real *on_end)
-{
-    (void)on_end;
-    if (entry < ENTRIES) {
-        c->scratch[entry] += push;
-    } else {
-        real radial = push;
-        if (entry >= FIRST_BEND) {
-            c->scratch[BALL + (entry - FIRST_BEND)] += push;
-            radial *= -c->heading[entry - FIRST_BEND];
-#if TRACKING
-        } else {
-            c->scratch[END + (entry - FIRST_CUT)] += push;
-            radial *= ball_reach[entry - FIRST_CUT];
-#endif
-        }
-        add_scaled(&c->scratch[BALL], radial, c->heading, NX);
-    }
-}
-
-INLINED real cut_excess(const controller *c, const real *plan, size_t entry)
-{
-#if TRACKING
-    const size_t row = entry - FIRST_CUT;
-    return (value_of(c, plan, entry) - entry_upper[END + row]) - (ball_reach[row] * MIN_RADIUS);
-#else
-    return value_of(c, plan, entry) - MAX_RADIUS;
-#endif
-}
-
-SHARED real excess_of(const controller *c, const real *plan, size_t member)
-{
-    const size_t entry = c->members[member];
-    real excess;
-    if (entry >= FIRST_BEND) {
-        excess = value_of(c, plan, entry) - (c->softness * c->multipliers[member]);
-    } else if (entry >= FIRST_CUT) {
-        excess = cut_excess(c, plan, entry);
-    } else {
-        excess = excess_at(plan, entry, c->sides[member]);
-    }
-    return excess;
-}
-#else
-INLINED real value_of(const controller *c, const real *plan, size_t entry)
-{
-    (void)c;
-    return plan[entry];
-}
-
-INLINED void push_on(controller *c, size_t entry, real push, real *on_end)
-{
-#if HAS_FACES
-    if (entry < END) {
-        c->scratch[entry] += push;
-    } else {
-        add_scaled(on_end, push, &end_rows[(entry - END) * END_COLUMNS], END_COLUMNS);
-    }
-#else
-    (void)on_end;
-    c->scratch[entry] += push;
-#endif
-}
-
-INLINED real excess_of(const controller *c, const real *plan, size_t member)
-{
-    return excess_at(plan, c->members[member], c->sides[member]);
+    return &c->workspace[packed_row(MAX_ACTIVE) + (place * NX)];
 }
 #endif
 
-#if HAS_END_TERM
-/* The whitened terminal error that a push on a member would cause. These follow the factor in c->workspace. */
-INLINED real *end_effect(controller *c, size_t member)
-{
-    return &c->workspace[row_start(CAPACITY) + (member * NX)];
-}
-
-#endif
-SHARED bool is_member(const controller *c, size_t entry)
+OUT_OF_LINE bool is_active(const controller *c, size_t constraint)
 {
     bool found = false;
-    ROLLED for (size_t i = 0u; i < c->member_count; i++) {
-        if (c->members[i] == entry) {
+    NO_UNROLL
+    for (size_t i = 0u; i < c->n_active; i++) {
+        if (c->working_set[i] == constraint) {
             found = true;
         }
     }
     return found;
 }
 
-/* 1 for an upper limit, -1 for a lower one. */
-INLINED real side_of(const real *plan, size_t entry)
+#if HAS_TERMINAL_FACES
+/* roll_out for c->scratch, without the terminal rows that are not in the working set. */
+INLINED void roll_out_active_rows(controller *c)
 {
-#if HAS_ELLIPSOID
-    return ((entry >= ENTRIES) || (plan[entry] > entry_upper[entry])) ? ONE : -ONE;
-#else
-    return (plan[entry] > entry_upper[entry]) ? ONE : -ONE;
-#endif
-}
-
-#if HAS_FACES
-/* roll_out for c->scratch, without the end rows that are not members. */
-INLINED void roll_out_for_members(controller *c)
-{
-    real end[NX + NQ];
-    roll_out_change(c->scratch);
+    real point[NX + NTHETA];
+    solve_forward(c->scratch);
 #if HAS_STAGE_ROWS
     update_stage_rows(c->scratch);
 #endif
-    end_point(c->scratch, end);
-    ROLLED for (size_t i = 0u; i < c->member_count; i++) {
-        const size_t entry = c->members[i];
-        if (entry >= END) {
-            c->scratch[entry] = dot(&end_rows[(entry - END) * END_COLUMNS], end, END_COLUMNS);
+    terminal_point(c->scratch, point);
+    NO_UNROLL
+    for (size_t i = 0u; i < c->n_active; i++) {
+        const size_t constraint = c->working_set[i];
+        if (constraint >= STAGES_END) {
+            const real *row = &terminal_rows[(constraint - STAGES_END) * TERMINAL_COLUMNS];
+            c->scratch[constraint] = dot(row, point, TERMINAL_COLUMNS);
         }
     }
 }
-
 #endif
+
 #if HAS_IMPULSES
-/* Tries a unit push on the newest member, and whitens the terminal error that it causes. */
-INLINED void probe(controller *c, size_t newest)
+/* Computes the terminal column of the newest place. The rest of its column of G comes from the table. */
+INLINED void prepare_column(controller *c, size_t newest)
 {
     real error[NX];
-    real whitened[NX] = {0};
-    end_error_of(c->members[newest], c->sides[newest], error);
-    add_product(whitened, end_whitening, error, NX, NX);
-    copy(end_effect(c, newest), whitened, NX);
+    real column[NX] = {0};
+    terminal_error_from(c->working_set[newest], c->sides[newest], error);
+    add_product(column, schur_root, error, NX, NX);
+    copy(terminal_column(c, newest), column, NX);
 }
 
-/* How far that push has moved a member's entry. */
-INLINED real probed(const controller *c, size_t newest, size_t member)
+/* The entry of C H^-1 Cw[newest]' for the constraint at `place`. */
+INLINED real column_entry(const controller *c, size_t newest, size_t place)
 {
-    return c->sides[newest] * coupling(c->members[member], c->members[newest]);
+    return c->sides[newest] * row_product(c->working_set[place], c->working_set[newest]);
 }
 #else
-/* Tries a unit push on the newest member, in c->scratch, and whitens any terminal error that it causes. */
-INLINED void probe(controller *c, size_t newest)
+/* c->scratch = C H^-1 Cw[newest]' */
+INLINED void prepare_column(controller *c, size_t newest)
 {
-    const size_t stage = c->members[newest] / STAGE;
-    real push[NX + NQ] = {0};
+    const size_t stage = c->working_set[newest] / STAGE_SIZE;
+    real on_terminal[NX + NTHETA] = {0};
     clear_plan(c->scratch);
-    push_on(c, c->members[newest], c->sides[newest], push);
-    pull_back(c->scratch, (stage < FREE_STAGES) ? (stage + 1u) : FREE_STAGES, push);
-#if HAS_FACES
-    roll_out_for_members(c);
+    add_linear_term(c, c->working_set[newest], c->sides[newest], on_terminal);
+    solve_backward(c->scratch, (stage < FREE_STAGES) ? (stage + 1u) : FREE_STAGES, on_terminal);
+#if HAS_TERMINAL_FACES
+    roll_out_active_rows(c);
 #else
     roll_out(c->scratch);
 #endif
-#if HAS_END_TERM
-    whiten_end(c->scratch, end_effect(c, newest));
+#if HAS_SCHUR_TERM
+    terminal_residual(c->scratch, terminal_column(c, newest));
 #endif
 }
 
-/* How far that push has moved a member's entry. */
-INLINED real probed(const controller *c, size_t newest, size_t member)
+/* Its entry for the constraint at `place`. */
+INLINED real column_entry(const controller *c, size_t newest, size_t place)
 {
     (void)newest;
-    return value_of(c, c->scratch, c->members[member]);
+    return constraint_value(c, c->scratch, c->working_set[place]);
 }
 #endif
 
-/* Returns the size up to which the new pivot means that the limit depends on the other members. */
-SHARED real add_member(controller *c, size_t entry, real side)
+/* Appends a constraint with lambda = 0, and its row to G and the factors. Returns the threshold up to which the new
+ * pivot is rounding noise, which means that the constraint is linearly dependent on the others. */
+OUT_OF_LINE real add_constraint(controller *c, size_t constraint, real side)
 {
-    const size_t count = c->member_count;
-    real *row = &c->workspace[row_start(count)];
-    real moved = ZERO;
+    const size_t newest = c->n_active;
+    real *row = &c->workspace[packed_row(newest)];
+    real entry = ZERO;
 
-    c->freedom = FREEDOM;
-    c->members[count] = entry;
-    c->sides[count] = side;
-    c->multipliers[count] = ZERO;
-    c->member_count = count + 1u;
+    c->max_rank = DEGREES_OF_FREEDOM;
+    c->working_set[newest] = constraint;
+    c->sides[newest] = side;
+    c->multipliers[newest] = ZERO;
+    c->n_active = newest + 1u;
 
-    probe(c, count);
-#if HAS_END_TERM
-    if (c->inputs_only) {
-        clear(end_effect(c, count), NX);
+    prepare_column(c, newest);
+#if HAS_SCHUR_TERM
+    if (c->inputs_only) { /* that problem has no terminal condition */
+        clear(terminal_column(c, newest), NX);
 #if HAS_EQUALITY
-        c->freedom += NX;
+        c->max_rank += NX;
 #endif
     }
 #endif
-    ROLLED for (size_t i = 0u; i <= count; i++) {
-        moved = probed(c, count, i);
-        row[i] = c->sides[i] * moved;
-#if HAS_END_TERM
-        row[i] -= END_SIGN * dot(end_effect(c, i), end_effect(c, count), NX);
+    NO_UNROLL
+    for (size_t i = 0u; i <= newest; i++) {
+        entry = column_entry(c, newest, i);
+        row[i] = c->sides[i] * entry;
+#if HAS_SCHUR_TERM
+        row[i] -= SCHUR_SIGN * dot(terminal_column(c, i), terminal_column(c, newest), NX);
 #endif
 #if HAS_ELLIPSOID
-        c->freedom += (c->members[i] >= FIRST_BEND) ? 1u : 0u;
+        c->max_rank += (c->working_set[i] >= FIRST_CURVATURE) ? 1u : 0u;
 #endif
     }
-    factor_append(c->workspace, count);
-    const real dependent_pivot = PIVOT_RESOLUTION * magnitude(moved); /* the new member's own move */
+    ldl_append(c->workspace, newest);
+    const real pivot_threshold = PIVOT_RESOLUTION * magnitude(entry); /* the last entry was the diagonal's */
 #if HAS_ELLIPSOID
-    if (entry >= FIRST_BEND) {
-        row[count] = clamp(row[count] + c->softness, dependent_pivot + TINY, UNLIMITED);
+    if (constraint >= FIRST_CURVATURE) {
+        row[newest] = clamp(row[newest] + c->inverse_curvature, pivot_threshold + TINY, UNLIMITED);
     }
 #endif
-    return dependent_pivot + TINY;
+    return pivot_threshold + TINY;
 }
 
-INLINED bool newest_is_independent(const controller *c, real dependent_pivot)
+INLINED bool newest_is_independent(const controller *c, real pivot_threshold)
 {
-    return (c->member_count <= c->freedom) && (pivot_at(c->workspace, c->member_count - 1u) > dependent_pivot);
+    return (c->n_active <= c->max_rank) && (pivot_at(c->workspace, c->n_active - 1u) > pivot_threshold);
 }
 
-SHARED void remove_member(controller *c, size_t member)
+/* Takes a place out of the working set and the factors. The later places move down. */
+OUT_OF_LINE void remove_constraint(controller *c, size_t place)
 {
-    factor_remove(c->workspace, c->member_count, member, c->direction, c->spare);
-    c->member_count--;
+    ldl_remove(c->workspace, c->n_active, place, c->direction, c->spare);
+    c->n_active--;
     const volatile controller *from = c; /* as in move_down */
-    ROLLED for (size_t i = member; i < c->member_count; i++) {
-        c->members[i] = from->members[i + 1u];
+    NO_UNROLL
+    for (size_t i = place; i < c->n_active; i++) {
+        c->working_set[i] = from->working_set[i + 1u];
         c->sides[i] = from->sides[i + 1u];
         c->multipliers[i] = from->multipliers[i + 1u];
-        c->excesses[i] = from->excesses[i + 1u];
+        c->residuals[i] = from->residuals[i + 1u];
 #if HAS_IMPULSES
-        c->pushes[i] = from->pushes[i + 1u];
+        c->linear_terms[i] = from->linear_terms[i + 1u];
 #endif
-#if HAS_END_TERM
-        move_down(end_effect(c, i), end_effect(c, i + 1u), NX);
+#if HAS_SCHUR_TERM
+        move_down(terminal_column(c, i), terminal_column(c, i + 1u), NX);
 #endif
     }
 }
 
-/* Adds a member that is only a guess, if there is room and budget and it is independent. It counts as an iteration. */
-SHARED void try_member(controller *c, size_t entry, real side)
+/* Adds a constraint that is only guessed to be active, if there is room and budget and it is independent. That counts
+ * as an iteration. The ratio test removes a wrong guess. */
+OUT_OF_LINE void guess_active(controller *c, size_t constraint, real side)
 {
-    if ((c->iterations < c->budget) && (c->member_count < CAPACITY) && !is_member(c, entry)) {
+    if ((c->iterations < c->budget) && (c->n_active < MAX_ACTIVE) && !is_active(c, constraint)) {
         c->iterations++;
-        const real dependent_pivot = add_member(c, entry, side); /* timing: add_member is an iteration */
-        if (!newest_is_independent(c, dependent_pivot)) {
-            c->member_count--;
+        const real threshold = add_constraint(c, constraint, side); /* timing: add_constraint is an iteration */
+        if (!newest_is_independent(c, threshold)) {
+            c->n_active--;
         }
     }
 }
 
-/* A step later, a limit is active a stage earlier. For a run of consecutive stages only its two ends change. Late
- * limits stay, since they answer to the end of the horizon, which has moved on too. */
-SHARED void shift_members(controller *c)
+/* The warm start: a step later, a bound is active a stage earlier. So a run of consecutive stages at which one signal
+ * is at a bound loses its last stage and gains one before its first. Constraints in the horizon's second half stay,
+ * since they answer to its end, which has moved on too. */
+OUT_OF_LINE void shift_working_set(controller *c)
 {
-    const size_t count = c->member_count;
-    ROLLED for (size_t i = 0u; i < count; i++) {
-        const size_t entry = c->members[i];
-        const bool early = entry < ((HORIZON / 2u) * STAGE);
-        c->ends_run[i] = early && !is_member(c, entry + STAGE);
-        c->starts_run[i] = early && (entry >= STAGE) && !is_member(c, entry - STAGE);
+    const size_t count = c->n_active;
+    NO_UNROLL
+    for (size_t i = 0u; i < count; i++) {
+        const size_t constraint = c->working_set[i];
+        const bool early = constraint < ((HORIZON / 2u) * STAGE_SIZE);
+        c->ends_run[i] = early && !is_active(c, constraint + STAGE_SIZE);
+        c->starts_run[i] = early && (constraint >= STAGE_SIZE) && !is_active(c, constraint - STAGE_SIZE);
     }
-    ROLLED for (size_t i = count; i > 0u; i--) {
-        const size_t entry = c->members[i - 1u];
+    NO_UNROLL
+    for (size_t i = count; i > 0u; i--) {
+        const size_t constraint = c->working_set[i - 1u];
         const real side = c->sides[i - 1u];
         if (c->ends_run[i - 1u]) {
-            remove_member(c, i - 1u); /* timing: remove_member is a removal */
+            remove_constraint(c, i - 1u); /* timing: remove_constraint is a removal */
         }
         if (c->starts_run[i - 1u]) {
-            try_member(c, entry - STAGE, side);
+            guess_active(c, constraint - STAGE_SIZE, side);
         }
     }
 }
+
+#endif

@@ -2,20 +2,20 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#define SHARED static __attribute__((noinline, used))
+#define OUT_OF_LINE static __attribute__((noinline, used))
 #define INLINED static inline __attribute__((always_inline))
 #define WIDTH 7u
 #define LENGTH (3u * WIDTH + 2u)
-#define CAPACITY 12u
+#define MAX_ACTIVE 12u
 #if defined(__clang__)
-#define ROLLED _Pragma("clang loop unroll(disable)")
+#define NO_UNROLL _Pragma("clang loop unroll(disable)")
 #else
-#define ROLLED _Pragma("GCC unroll 1")
+#define NO_UNROLL _Pragma("GCC unroll 1")
 #endif
 
 static volatile uint32_t sink;
 static volatile struct {
-    uint32_t iterations, budget, member_count;
+    uint32_t iterations, budget, n_active;
 } state, *const c = &state;
 
 /* 2 instructions, then 1 or 3, then the return: at most 6. */
@@ -32,14 +32,14 @@ __attribute__((naked)) void two_forks(uint32_t choice)
 
 void counted(uint32_t value)
 {
-    ROLLED for (size_t i = 0u; i < LENGTH; i++) {
+    NO_UNROLL for (size_t i = 0u; i < LENGTH; i++) {
         sink = value;
     }
 }
 
-SHARED void span(size_t first, size_t end)
+OUT_OF_LINE void span(size_t first, size_t end)
 {
-    ROLLED for (size_t k = end; k > first; k--) {
+    NO_UNROLL for (size_t k = end; k > first; k--) {
         sink = k;
     }
 }
@@ -59,8 +59,8 @@ void through_arguments(uint32_t wanted)
 
 void triangle(uint32_t value)
 {
-    ROLLED for (size_t i = 0u; i < (2u * LENGTH); i++) {
-        ROLLED for (size_t j = 0u; j < i; j++) {
+    NO_UNROLL for (size_t i = 0u; i < (2u * LENGTH); i++) {
+        NO_UNROLL for (size_t j = 0u; j < i; j++) {
             sink = value;
         }
     }
@@ -69,7 +69,7 @@ void triangle(uint32_t value)
 void sticky_flag(uint32_t first_miss)
 {
     uint32_t good = 1u;
-    ROLLED for (size_t i = 0u; i < (4u * LENGTH); i++) {
+    NO_UNROLL for (size_t i = 0u; i < (4u * LENGTH); i++) {
         good = good && (sink != (first_miss - i));
         sink = good;
     }
@@ -77,18 +77,18 @@ void sticky_flag(uint32_t first_miss)
 
 void stated(uint32_t bits)
 {
-    ROLLED while (bits != 0u) { /* timing: at most 32u passes */
+    NO_UNROLL while (bits != 0u) { /* timing: at most 32u passes */
         sink = bits;
         bits >>= 1u;
     }
 }
 
-SHARED void cheap(void)
+OUT_OF_LINE void cheap(void)
 {
     sink = 0u;
 }
 
-SHARED void dear(void)
+OUT_OF_LINE void dear(void)
 {
     span(0u, 10u * LENGTH);
 }
@@ -108,28 +108,28 @@ void two_solvers(uint32_t budget)
     }
 }
 
-SHARED void shrink(void)
+OUT_OF_LINE void shrink(void)
 {
-    span(0u, 20u * c->member_count);
-    c->member_count--;
+    span(0u, 20u * c->n_active);
+    c->n_active--;
 }
 
-SHARED void settle(uint32_t keep)
+OUT_OF_LINE void settle(uint32_t keep)
 {
-    while (c->member_count > keep) {
+    while (c->n_active > keep) {
         shrink(); /* timing: shrink is a removal */
     }
 }
 
-/* Starts full, swaps a member in each iteration, and drops them all in the last. */
+/* Starts full, swaps a constraint in each iteration, and drops them all in the last. */
 void churn(uint32_t budget)
 {
     c->iterations = 0u;
     c->budget = budget;
     while (c->iterations < c->budget) {
         c->iterations++;
-        c->member_count = CAPACITY;
-        settle((c->iterations < budget) ? (CAPACITY - 1u) : 0u); /* timing: settle is an iteration */
+        c->n_active = MAX_ACTIVE;
+        settle((c->iterations < budget) ? (MAX_ACTIVE - 1u) : 0u); /* timing: settle is an iteration */
     }
 }
 

@@ -36,7 +36,7 @@ def test_it_is_clean_under_strict_flags(generated):
 
 def test_no_function_calls_itself_or_a_later_one(generated):
     code = re.sub(r"/\*.*?\*/", "", (generated / "plant.c").read_text(encoding="utf-8"), flags=re.DOTALL)
-    functions = re.findall(r"^(?:INLINED|SHARED|BUSY|RARE) [\w *]*?(\w+)\((.*?)^}", code, re.DOTALL | re.MULTILINE)
+    functions = re.findall(r"^(?:INLINED|OUT_OF_LINE|HOT|COLD) [\w *]*?(\w+)\((.*?)^}", code, re.DOTALL | re.MULTILINE)
     assert len(functions) > 30
     for place, (_, body) in enumerate(functions):
         assert not {name for name, _ in functions[place:]} & set(re.findall(r"(\w+)\(", body))

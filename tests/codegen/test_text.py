@@ -70,7 +70,7 @@ def test_features_are_settled_and_the_compilers_conditions_kept(a, b, kept):
 
 def test_functions_that_nothing_calls_are_left_out():
     def function(name, body):
-        return f"/* About {name}. */\nSHARED int {name}(void)\n{{\n    return {body};\n}}\n\n"
+        return f"/* About {name}. */\nOUT_OF_LINE int {name}(void)\n{{\n    return {body};\n}}\n\n"
 
     used = function("used", "1") + "int main(void) { return used(); }\n"
     assert without_unused_functions(function("inner", "0") + function("outer", "inner()") + used) == used

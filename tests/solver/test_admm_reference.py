@@ -8,7 +8,7 @@ import pytest
 from solver.rig import random_rig
 from support.loops import advance
 from tubegen.runners.interface import Status
-from tubegen.solver.admm import GEAR_INTERVAL
+from tubegen.solver.admm import RHO_INTERVAL
 
 AGREEMENT = 1e-9
 KINDS = [
@@ -28,18 +28,18 @@ def read(controller, field, count):
     return np.array(controller._ffi.unpack(field, count))
 
 
-def free_plan(rig, controller, x):
-    """The C's starting point. With tracking, the last step has left its aim behind."""
+def unconstrained_optimum(rig, controller, x):
+    """The C's starting point. With tracking, the last step has left its theta_r behind."""
     state, q = controller._state, rig.tables.layout.q
-    aim = read(controller, state.aim if rig.problem.controller.tracking else state.target, q)
-    return rig.tables.exact.free_plan((x - rig.model.x_ref) / rig.model.x_scale, aim)
+    theta_r = read(controller, state.theta_r if rig.problem.controller.tracking else state.set_point, q)
+    return rig.tables.unconstrained.optimum((x - rig.model.x_ref) / rig.model.x_scale, theta_r)
 
 
 def cut_short(rig, controller, x, budget):
-    """ADMM's z and gear after this many iterations."""
+    """ADMM's t and index of rho after this many iterations."""
     controller.set_budget(budget)
     assert controller.step(x).iterations == budget
-    return read(controller, controller._state.workspace, rig.tables.layout.entries), controller._state.gear
+    return read(controller, controller._state.workspace, rig.tables.layout.constraints), controller._state.rho_index
 
 
 def assert_same(ours, reference):
@@ -61,9 +61,11 @@ def test_cold_iterates_agree(kind):
     x, layout = hard_start(rig), rig.tables.layout
     for budget in range(1, 13):
         controller = rig.fresh()
-        z, _ = cut_short(rig, controller, x, budget)
-        *_, (plan, expected, _) = itertools.islice(rig.tables.admm.iterates(free_plan(rig, controller, x)), budget)
-        assert_same(z, expected)
+        t, _ = cut_short(rig, controller, x, budget)
+        *_, (plan, expected, _) = itertools.islice(
+            rig.tables.admm.iterates(unconstrained_optimum(rig, controller, x)), budget
+        )
+        assert_same(t, expected)
         assert_same(read(controller, controller._state.plans[1 - controller._state.kept], layout.size), plan)
 
 
@@ -75,26 +77,28 @@ def test_warm_iterates_agree(kind):
     first = controller.step(x0)
     assert first.status == Status.OPTIMAL and controller._state.admm_is_warm
     saved = bytes(controller._ffi.buffer(controller._state))
-    warm, gear = read(controller, controller._state.workspace, layout.entries), controller._state.gear
-    warm[: layout.end - layout.stage] = warm[layout.stage : layout.end].copy()
+    warm, rho_index = read(controller, controller._state.workspace, layout.constraints), controller._state.rho_index
+    warm[: layout.stages_end - layout.stage_size] = warm[layout.stage_size : layout.stages_end].copy()
 
     x = advance(rig.problem, x0, first.u)
     for budget in range(1, 9):
         controller._ffi.buffer(controller._state)[:] = saved
-        z, _ = cut_short(rig, controller, x, budget)
-        iterates = rig.tables.admm.iterates(free_plan(rig, controller, x), warm, gear)
+        t, _ = cut_short(rig, controller, x, budget)
+        iterates = rig.tables.admm.iterates(unconstrained_optimum(rig, controller, x), warm, rho_index)
         *_, (_, expected, _) = itertools.islice(iterates, budget)
-        assert_same(z, expected)
+        assert_same(t, expected)
 
 
-def test_iterates_agree_through_changes_of_gear():
+def test_iterates_agree_through_changes_of_rho():
     rig = admm_rig(KINDS[0])
     x = rig.edges(1, share=1.5)[0]  # without a plan, the multipliers keep growing
     controller = rig.fresh()
-    iterates = list(itertools.islice(rig.tables.admm.iterates(free_plan(rig, controller, x)), 12 * GEAR_INTERVAL))
+    iterates = list(
+        itertools.islice(rig.tables.admm.iterates(unconstrained_optimum(rig, controller, x)), 12 * RHO_INTERVAL)
+    )
     changes = [count for count in range(2, len(iterates)) if iterates[count - 1][2] != iterates[count - 2][2]]
     assert len(changes) >= 2
     for budget in (change + offset for change in changes[:2] for offset in (-1, 0, 1, 7)):
-        z, gear = cut_short(rig, rig.fresh(), x, budget)
-        assert gear == iterates[budget - 1][2]
-        assert_same(z, iterates[budget - 1][1])
+        t, rho_index = cut_short(rig, rig.fresh(), x, budget)
+        assert rho_index == iterates[budget - 1][2]
+        assert_same(t, iterates[budget - 1][1])

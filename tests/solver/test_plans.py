@@ -1,4 +1,4 @@
-"""The plan behind an input: the prediction, the shortcut's implied plan, and a cut-short step's."""
+"""The plan behind an input: the prediction, the linear law's implied plan, and a cut-short step's."""
 
 import numpy as np
 import pytest
@@ -54,8 +54,8 @@ def test_the_prediction_writes_nothing_without_a_plan_or_beyond_the_horizon():
     assert read(horizon + 1) == read(2**32 - 1) == (Status.BAD_INPUT, False, False)
 
 
-def edge_of_shortcut(controller, centre, direction):
-    """The farthest state along a direction at which the C takes the shortcut, or None."""
+def edge_of_linear_law(controller, centre, direction):
+    """The farthest state along a direction at which the C uses the linear law, or None."""
     inside, outside = None, 4.0
     for _ in range(16):
         middle = ((inside or 0.0) + outside) / 2
@@ -65,7 +65,7 @@ def edge_of_shortcut(controller, centre, direction):
 
 
 @pytest.mark.parametrize("kind", AUTO, ids=str)
-def test_at_the_edge_of_the_shortcut_its_unchecked_plan_meets_every_limit(kind):
+def test_at_the_edge_of_the_linear_law_its_unchecked_plan_meets_every_limit(kind):
     rig, rng = random_rig(*kind), np.random.default_rng(0)
     layout, model, options = rig.tables.layout, rig.model, rig.problem.controller
     movable = options.tracking or options.terminal in ("equality", "none")
@@ -76,14 +76,16 @@ def test_at_the_edge_of_the_shortcut_its_unchecked_plan_meets_every_limit(kind):
         set_point = steady_state(rig.design, theta)
         if controller.set_reference(*set_point) != 0:
             continue
-        x = edge_of_shortcut(controller, set_point[0], model.x_scale * rng.normal(size=model.n))
+        x = edge_of_linear_law(controller, set_point[0], model.x_scale * rng.normal(size=model.n))
         if x is None:
             continue
-        plan = rig.tables.exact.free_plan((x - model.x_ref) / model.x_scale, theta)
-        assert (layout.lower <= plan[: layout.entries]).all() and (plan[: layout.entries] <= layout.upper).all()
+        plan = rig.tables.unconstrained.optimum((x - model.x_ref) / model.x_scale, theta)
+        assert (layout.lower <= plan[: layout.constraints]).all() and (plan[: layout.constraints] <= layout.upper).all()
         if layout.ellipsoid is not None:
-            rows, radius = slice(layout.end, layout.ball.start), np.linalg.norm(plan[layout.ball])
-            assert (plan[rows] + layout.ball_reach * (radius - layout.ellipsoid.min_radius) <= layout.upper[rows]).all()
+            rows, radius = slice(layout.stages_end, layout.ball.start), np.linalg.norm(plan[layout.ball])
+            assert (
+                plan[rows] + layout.ellipsoid_support * (radius - layout.ellipsoid.min_radius) <= layout.upper[rows]
+            ).all()
             assert layout.tracking or radius <= 1
         step = controller.step(x)
         if turn < 4:
@@ -97,7 +99,7 @@ def plan_of(rig, controller):
     """The steady state, and the states and inputs less it, in the Model's coordinates."""
     model, state = rig.model, controller._state
     states, inputs = controller.prediction()
-    theta = np.array(list(state.plans[state.kept]))[rig.tables.layout.steady]
+    theta = np.array(list(state.plans[state.kept]))[rig.tables.layout.theta]
     x = (states - model.x_ref) / model.x_scale - model.steady_x @ theta
     return theta, x, (inputs - model.u_ref) / model.u_scale - model.steady_u @ theta
 

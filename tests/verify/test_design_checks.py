@@ -139,7 +139,7 @@ def plus(amount):
         ("polytope", "scaled.terminal_set.bounds.0", -1.0, "terminal condition", "does not hold the set-point"),
         ("tracking polytope", "scaled.terminal_set.steady_rows", times(0.9), "terminal condition", "beyond"),
         ("ellipsoid", "scaled.terminal_set.shape", times(0.9999), "terminal condition", "can reach beyond"),
-        ("ellipsoid", "scaled.terminal_set.support", times(1.01), "terminal condition", "can reach beyond"),
+        ("ellipsoid", "scaled.terminal_set.reach", times(1.01), "terminal condition", "can reach beyond"),
         ("ellipsoid", "scaled.terminal_set.shape", times(1000), "terminal condition", "not shown to be invariant"),
         ("ellipsoid", "scaled.terminal_set.shape.0", times(0), "terminal condition", "unbounded"),
         ("tracking ellipsoid", "scaled.terminal_set.min_radius", times(0.1), "terminal condition", "invariant"),

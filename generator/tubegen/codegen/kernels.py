@@ -25,10 +25,10 @@ def plant_kernels(a: Array, b: Array) -> Kernels | None:
         return None
     n, m = b.shape
     sources = [f"x[{i}]" for i in range(n)] + [f"u[{i}]" for i in range(m)]
-    later = [f"later[{i}]" for i in range(n)]
+    costate = [f"costate[{i}]" for i in range(n)]
     advance = [line for i in range(n) for line in _row(f"next[{i}]", "ZERO", plant[i], sources)]
-    adjoint = [line for i in range(n) for line in _row(f"on_state[{i}]", "ZERO", a[:, i], later)]
-    adjoint += [line for i in range(m) for line in _row(f"on_input[{i}]", f"on_input[{i}]", b[:, i], later)]
+    adjoint = [line for i in range(n) for line in _row(f"on_state[{i}]", "ZERO", a[:, i], costate)]
+    adjoint += [line for i in range(m) for line in _row(f"on_input[{i}]", f"on_input[{i}]", b[:, i], costate)]
     return Kernels(advance, adjoint, bool(np.count_nonzero(plant) > plant.size / 2))
 
 
@@ -36,6 +36,6 @@ def _row(target: str, start: str, coefficients: Array, values: list[str]) -> lis
     waiting, lines = [values[i] for i in np.flatnonzero(coefficients)], []
     while waiting:
         count = next(count for count in (4, 2, 1) if count <= len(waiting))
-        lines.append(f"{target} = take{count}({start}, &terms, {', '.join(waiting[:count])});")
+        lines.append(f"{target} = mac{count}({start}, &terms, {', '.join(waiting[:count])});")
         start, waiting = target, waiting[count:]
     return lines if start == target else [f"{target} = {start};"]

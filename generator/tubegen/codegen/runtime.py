@@ -1,49 +1,39 @@
-"""Picks the parts of c_runtime/ that a controller needs, and settles their `#if FEATURE` lines."""
+"""Joins the files of c_runtime/ into one text, with only the parts and the branches that a design needs."""
 
 import re
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 from tubegen._resources import resource
 
-# In the order in which they build on each other, each with the feature that calls for it.
-_PARTS = (
-    ("sweeps.h", None),
-    ("impulses.h", "HAS_IMPULSES"),
-    ("checks.h", None),
-    ("free_plan.h", None),
-    ("factor.h", "HAS_ACTIVE_SET"),
-    ("working_set.h", "HAS_ACTIVE_SET"),
-    ("active_set.h", "HAS_ACTIVE_SET"),
-    ("tangents.h", "HAS_TANGENTS"),
-    ("admm.h", "HAS_ADMM"),
-    ("safe_plan.h", None),
-    ("units.h", None),
-    ("set_point.h", None),
-    ("step.h", None),
-)
+_ROOT = "step.h"
+_GUARDED = re.compile(r"#ifndef (\w+)\n#define \1\n(?P<body>.*)#endif\n", re.DOTALL)
+_INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 _DIRECTIVE = re.compile(r"#(if|elif|else|endif)\w*(?: (!?)([A-Z_]+)$)?")
 _FUNCTION = re.compile(
-    r"^(?:/\*(?:(?!\*/).)*\*/\n)?(?:INLINED|SHARED|BUSY|RARE) [\w *]*?(?P<name>\w+)\(.*?^}\n\n",
+    r"^(?:/\*(?:(?!\*/).)*\*/\n)?(?:INLINED|OUT_OF_LINE|HOT|COLD) [\w *]*?(?P<name>\w+)\(.*?^}\n\n",
     re.DOTALL | re.MULTILINE,
 )
 
 
-@dataclass(frozen=True)
-class Runtime:
-    """The plant's kernels go between the two."""
+def joined_runtime(features: Mapping[str, bool], plant_kernels: str) -> str:
+    """Expands each `#include` once, as the preprocessor would. config.h and plant.h stand in for generated text."""
+    generated, seen = {"config.h": "", "plant.h": f'#include "products.h"\n{plant_kernels}'}, set()
 
-    head: str
-    body: str
+    def expanded(name: str) -> str:
+        if name in seen:
+            return ""
+        seen.add(name)
+        text = generated[name] if name in generated else settle(_without_guard(name), features)
+        return _INCLUDE.sub(lambda include: expanded(include[1]), text) + "\n"
+
+    return re.sub(r"\n{3,}", "\n\n", expanded(_ROOT)).strip() + "\n"
 
 
-def runtime_for(features: Mapping[str, bool]) -> Runtime:
-    def part(name: str) -> str:
-        return settle((resource("c_runtime") / name).read_text(encoding="utf-8"), features).rstrip() + "\n"
-
-    head = "\n".join(part(name) for name in ("compiler.h", "vectors.h", "products.h"))
-    return Runtime(head, "\n".join(part(name) for name, need in _PARTS if not need or features[need]))
+def _without_guard(name: str) -> str:
+    guarded = _GUARDED.fullmatch((resource("c_runtime") / name).read_text(encoding="utf-8"))
+    assert guarded, f"c_runtime/{name} must begin and end with its include guard"
+    return guarded["body"]
 
 
 def settle(text: str, features: Mapping[str, bool]) -> str:

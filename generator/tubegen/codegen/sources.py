@@ -7,10 +7,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from tubegen.codegen import catalogue
-from tubegen.codegen.catalogue import Constant, Table
+from tubegen.codegen.declarations.constants import UNLIMITED, Constant, constants
+from tubegen.codegen.declarations.features import features
+from tubegen.codegen.declarations.fields import fields
+from tubegen.codegen.declarations.tables import Table, tables
 from tubegen.codegen.kernels import plant_kernels
-from tubegen.codegen.runtime import runtime_for, without_unused_functions
+from tubegen.codegen.runtime import joined_runtime, without_unused_functions
 from tubegen.codegen.templating import c_real, render
 from tubegen.errors import DesignError
 from tubegen.model.design import DesignValue
@@ -44,33 +46,29 @@ def controller_sources(design: DesignValue) -> dict[str, str]:
 def _sources(design: DesignValue) -> dict[str, str]:
     problem, solver = design.problem, solver_tables(design)
     name, precision, model = problem.name, problem.solver.precision, solver.layout.model
-    features = catalogue.features(design, solver)
+    switches = {feature.name: feature.on for feature in features(design, solver)}
     common = {
         "name": name,
         "NAME": name.upper(),
         "real": "float" if precision == "float32" else "double",
-        "features": features,
+        "features": switches,
     }
-    code = render(
-        "controller/name.c.j2",
-        **common,
-        terminal=problem.controller.terminal,
-        runtime=runtime_for(features),
-        kernels=plant_kernels(model.A, model.B),
-    )
+    plant = render("controller/plant.c.j2", **common, kernels=plant_kernels(model.A, model.B))
+    runtime = joined_runtime(switches, plant)
+    code = render("controller/name.c.j2", **common, terminal=problem.controller.terminal, runtime=runtime)
     code = without_unused_functions(code)
     statements = re.sub(r"/\*.*?\*/", "", code, flags=re.DOTALL)
-    tables = [
+    used_tables = [
         _print_table(table, solver.layout, precision)
-        for table in catalogue.tables(design, solver)
+        for table in tables(design, solver)
         if table.name in _words(statements)
     ]
-    used = _words(statements + " ".join(f"{table.size} {' '.join(table.lines)} " for table in tables))
-    constants: list[_PrintedConstant] = []
-    for constant in reversed(catalogue.constants(design, solver)):  # later ones are made of earlier ones
+    used = _words(statements + " ".join(f"{table.size} {' '.join(table.lines)} " for table in used_tables))
+    used_constants: list[_PrintedConstant] = []
+    for constant in reversed(constants(design, solver)):  # later ones are made of earlier ones
         if constant.name in used:
-            constants.insert(0, _print_constant(constant, precision))
-            used = used | _words(constants[0].text)
+            used_constants.insert(0, print_constant(constant, precision))
+            used = used | _words(used_constants[0].text)
 
     header = render(
         "controller/name.h.j2",
@@ -78,14 +76,14 @@ def _sources(design: DesignValue) -> dict[str, str]:
         sizes={"NX": model.n, "NU": model.m, "HORIZON": solver.layout.horizon},
         budget=solver.budget,
         design_id=design_id(to_document(design)),
-        fields=[field for field in catalogue.fields(solver) if re.search(rf"c->{field.name}\b", statements)],
+        fields=[field for field in fields(solver) if re.search(rf"c->{field.name}\b", statements)],
         states=model.signals.names("state"),
         inputs=model.signals.names("input"),
         dt=problem.plant.dt,
         robust=problem.disturbance is not None,
         guarantee=design.guarantee,
     )
-    data = render("controller/name_tables.h.j2", **common, constants=constants, tables=tables)
+    data = render("controller/name_tables.h.j2", **common, constants=used_constants, tables=used_tables)
     return {f"{name}.h": header, f"{name}.c": code, f"{name}_tables.h": data}
 
 
@@ -94,7 +92,7 @@ def _words(text: str) -> frozenset[str]:
     return frozenset(re.findall(r"\b[A-Za-z_]\w*", text))
 
 
-def _print_constant(constant: Constant, precision: str) -> _PrintedConstant:
+def print_constant(constant: Constant, precision: str) -> _PrintedConstant:
     value = constant.value
     text = value if isinstance(value, str) else f"{value}u" if isinstance(value, int) else c_real(value, precision)
     return _PrintedConstant(constant.name, f"({text})" if text.startswith("-") else text, constant.meaning)
@@ -108,7 +106,7 @@ def _print_table(table: Table, layout: Layout, precision: str) -> _PrintedTable:
             f"The table {table.name} does not fit {precision}. Use units nearer to the size of the signals"
             + (', or solver.precision = "float64".' if precision == "float32" else ".")
         )
-    width = layout.stage if table.size == "ENTRIES" else values.shape[-1]
+    width = layout.stage_size if table.size == "CONSTRAINTS" else values.shape[-1]
     literals = [_literal(value, precision) for value in values.ravel()]
     rows = (", ".join(literals[first : first + width]) + "," for first in range(0, len(literals), width))
     lines = [line for row in rows for line in textwrap.wrap(row, 112, subsequent_indent="    ", break_on_hyphens=False)]
@@ -116,6 +114,6 @@ def _print_table(table: Table, layout: Layout, precision: str) -> _PrintedTable:
 
 
 def _literal(value: float, precision: str) -> str:
-    if abs(value) == catalogue.UNLIMITED:
+    if abs(value) == UNLIMITED:
         return "UNLIMITED" if value > 0 else "-UNLIMITED"
     return c_real(value, precision)

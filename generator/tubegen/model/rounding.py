@@ -13,7 +13,7 @@ UNIT_ROUNDOFF = {"float32": 2.0**-24, "float64": 2.0**-40}
 
 _LIMIT_TOLERANCE = 32  # in units of roundoff, as are the next three
 _DRIFT = 4
-_DEFECT_TOLERANCE = 6
+_RESIDUAL_TOLERANCE = 6
 _TERMINAL_TOLERANCE = 8
 
 
@@ -52,12 +52,12 @@ def allowance(model: PredictionModel, horizon: int, precision: Precision, termin
 
     # A stage passes the check against the plant, or is a rounded steady state. Then it is shifted at most N times.
     steady = np.abs(np.vstack([model.steady_u, model.steady_x])).sum(axis=1).max(initial=1.0)
-    checked = defect_tolerance(model, precision) + unit * (terms + 1) * size
+    checked = residual_tolerance(model, precision) + unit * (terms + 1) * size
     rounded = unit * (model.steady_x.shape[1] + 1) * steady * size
-    defect = np.maximum(checked, rounded) + unit * horizon * size + terminal_tolerance
+    residual = np.maximum(checked, rounded) + unit * horizon * size + terminal_tolerance
     reading = reading_error(model, precision)
     actuation = reading[:m] + tolerance
-    widening = defect + reading[m:] + size_a @ reading[m:] + size_b @ actuation
+    widening = residual + reading[m:] + size_a @ reading[m:] + size_b @ actuation
 
     signals, is_row = model.signals, model.signals.of_kind("row")
     row_terms = np.count_nonzero(signals.rows, axis=1) * is_row
@@ -70,9 +70,9 @@ def allowance(model: PredictionModel, horizon: int, precision: Precision, termin
     return Allowance(widening, drift, reserve, tolerance, terminal_tolerance, terminal_box)
 
 
-def defect_tolerance(model: PredictionModel, precision: Precision) -> Array:
+def residual_tolerance(model: PredictionModel, precision: Precision) -> Array:
     """A plan is accepted if each of its states is this close to what the plant makes of the stage before."""
-    return _DEFECT_TOLERANCE * UNIT_ROUNDOFF[precision] * _step_size(model)
+    return _RESIDUAL_TOLERANCE * UNIT_ROUNDOFF[precision] * _step_size(model)
 
 
 def reading_error(model: PredictionModel, precision: Precision) -> Array:

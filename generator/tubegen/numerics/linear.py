@@ -37,12 +37,15 @@ def lyapunov(A: Array, Q: Array) -> Array:
 
 
 def lqr(A: Array, B: Array, Q: Array, R: Array) -> tuple[Array, Array]:
-    """The gain u = K x and its cost-to-go. Raises LinAlgError if no stabilising solution is found."""
+    """K = -(R + B'PB)^-1 B'PA, for u = K x, and the stabilising P = Q + K'RK + (A + BK)' P (A + BK).
+
+    Raises LinAlgError if there is none.
+    """
     size = np.trace(R) / len(R)
     Q, R = symmetric(Q) / size, symmetric(R) / size
     K = _stabilising_gain(A, B, Q, R)
     P = lyapunov(A + B @ K, Q + K.T @ R @ K)
-    for _ in range(50):  # Newton's method, which converges from any stabilising gain
+    for _ in range(50):  # Newton's method (Hewer's iteration), which converges from any stabilising gain
         better = -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
         if spectral_radius(A + B @ better) >= 1:
             break

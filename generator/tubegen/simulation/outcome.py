@@ -14,7 +14,8 @@ from tubegen.runners.interface import Status
 from tubegen.simulation.crossings import Crossing, find_crossings, limits_of
 from tubegen.simulation.disturbances import outside
 from tubegen.simulation.experiment import Experiment
-from tubegen.solver.tables import most_active_limits, solver_tables
+from tubegen.solver.method import Method, most_active_limits
+from tubegen.solver.tables import solver_tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,9 +130,9 @@ def _recording_notes(experiment: Experiment, beyond: NDArray[np.bool_]) -> list[
 def _why_no_plan(design: DesignValue, x0: Array) -> str:
     solver = solver_tables(design)
     remedy = "a larger solver.max_iterations"
-    if solver.capacity == 0:
+    if solver.method is Method.ADMM:
         remedy += ' or solver.method = "auto"'
-    elif solver.capacity < (needed := min(most_active_limits(solver.layout), MAX_ACTIVE_LIMITS)):
+    elif solver.max_active < (needed := min(most_active_limits(solver.layout), MAX_ACTIVE_LIMITS)):
         remedy += f" or solver.max_active_limits = {needed}"
     return diagnose_start(design, x0) or (
         "The first step found no plan, so nothing is guaranteed until a later one does. Unless the start is outside "

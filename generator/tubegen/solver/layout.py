@@ -1,4 +1,4 @@
-"""The plan as one flat array, as the C holds it, and the limits on its entries."""
+"""The plan z as one flat array, as the C holds it, and the bounds on its entries."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,9 +12,9 @@ from tubegen.model.prediction import PredictionModel
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Stage k holds the signals of u[k] and x[k + 1]. Then come the end rows, the steady state and x[0].
+    """Stage k holds the signals of u[k] and x[k + 1]. Then come the terminal rows, theta and x[0].
 
-    The end rows are `end_rows @ (x[N] - xs, steady)`. With an ellipsoid, the last n of them turn it into a ball, and
+    Those rows are `terminal_rows @ (x[N] - xs, theta)`. With an ellipsoid, the last n of them turn it into a ball, and
     those before keep the steady state admissible.
     """
 
@@ -23,60 +23,64 @@ class Layout:
     free_stages: int
     equality: bool
     tracking: bool
-    end_rows: Array
+    terminal_rows: Array
     lower: Array
     upper: Array
     ellipsoid: Ellipsoid | None
-    ball_reach: Array
+    ellipsoid_support: Array
     max_radius: float  # without tracking
 
     @cached_property
-    def stage(self) -> int:
-        return len(self.model.signals.lower)
+    def stage_size(self) -> int:
+        return len(self.model.signals)
 
     @cached_property
-    def end(self) -> int:
-        return self.horizon * self.stage
+    def stages_end(self) -> int:
+        return self.horizon * self.stage_size
 
     @cached_property
-    def entries(self) -> int:
-        return self.end + len(self.end_rows)
+    def constraints(self) -> int:
+        return self.stages_end + len(self.terminal_rows)
 
     @cached_property
     def q(self) -> int:
         return self.model.steady_x.shape[1]
 
     @cached_property
-    def freedom(self) -> int:
+    def degrees_of_freedom(self) -> int:
         return max(0, self.free_stages * self.model.m + self.tracking * self.q - self.equality * self.model.n)
 
     @cached_property
     def size(self) -> int:
         """Padded to a multiple of four, for the loops that take four at a time."""
-        return -(-(self.entries + self.q + self.model.n) // 4) * 4
+        return -(-(self.constraints + self.q + self.model.n) // 4) * 4
 
     @cached_property
-    def steady(self) -> slice:
-        return slice(self.entries, self.entries + self.q)
+    def terminal(self) -> slice:
+        return slice(self.stages_end, self.constraints)
+
+    @cached_property
+    def theta(self) -> slice:
+        return slice(self.constraints, self.constraints + self.q)
 
     @cached_property
     def start(self) -> slice:
-        return slice(self.entries + self.q, self.entries + self.q + self.model.n)
+        return slice(self.constraints + self.q, self.constraints + self.q + self.model.n)
 
     @cached_property
     def ball(self) -> slice:
-        return slice(self.entries - (self.model.n if self.ellipsoid else 0), self.entries)
+        return slice(self.constraints - (self.model.n if self.ellipsoid else 0), self.constraints)
 
     def stages(self, plan: Array) -> Array:
         """A view of a plan, or of several as columns, with the stage as its first axis."""
-        return plan[: self.end].reshape(self.horizon, self.stage, *plan.shape[1:])
+        return plan[: self.stages_end].reshape(self.horizon, self.stage_size, *plan.shape[1:])
 
     def state(self, plan: Array, stage: int) -> Array:
-        first = (stage - 1) * self.stage + self.model.m
+        first = (stage - 1) * self.stage_size + self.model.m
         return plan[first : first + self.model.n] if stage else plan[self.start]
 
-    def end_error(self, plan: Array) -> Array:
-        return self.state(plan, self.horizon) - self.model.steady_x @ plan[self.steady]
+    def terminal_error(self, plan: Array) -> Array:
+        return self.state(plan, self.horizon) - self.model.steady_x @ plan[self.theta]
 
 
 def plan_layout(design: DesignValue) -> Layout:
@@ -90,7 +94,7 @@ def plan_layout(design: DesignValue) -> Layout:
     if options.terminal == "equality" or isinstance(terminal, Polytope):
         lower[-1, ~is_input], upper[-1, ~is_input] = -np.inf, np.inf  # the terminal condition implies these
 
-    rows, end_upper, reach = _end_rows(design)
+    rows, terminal_upper, support = _terminal_rows(design)
     return Layout(
         model,
         options.horizon,
@@ -99,23 +103,23 @@ def plan_layout(design: DesignValue) -> Layout:
         options.tracking,
         rows,
         np.concatenate([lower.ravel(), np.full(len(rows), -np.inf)]),
-        np.concatenate([upper.ravel(), end_upper]),
+        np.concatenate([upper.ravel(), terminal_upper]),
         terminal if isinstance(terminal, Ellipsoid) else None,
-        reach,
+        support,
         1.0 - scaled.allowance.tolerance,
     )
 
 
-def steady_limits(model: PredictionModel, lower: Array, upper: Array) -> tuple[Array, Array, np.ndarray]:
-    """Limits on the signals as `rows @ steady <= bounds`, and each row's signal."""
+def _steady_limits(model: PredictionModel, lower: Array, upper: Array) -> tuple[Array, Array, np.ndarray]:
+    """Limits on the signals as `rows @ theta <= bounds`, and each row's signal."""
     signals = model.steady_signals
     rows, bounds = np.vstack([signals, -signals]), np.concatenate([upper, -lower])
     keep = np.isfinite(bounds)
     return rows[keep], bounds[keep], np.tile(np.arange(len(signals)), 2)[keep]
 
 
-def _end_rows(design: DesignValue) -> tuple[Array, Array, Array]:
-    """Rows, their upper limits, and how far each steady-state row is pushed by a unit of the ellipsoid's radius.
+def _terminal_rows(design: DesignValue) -> tuple[Array, Array, Array]:
+    """Rows, their upper bounds, and what a unit of the ellipsoid's radius adds to each steady-state row.
 
     The checks accept a plan that is a tolerance beyond a limit, so a set's own boundary is moved in by as much.
     """
@@ -129,12 +133,12 @@ def _end_rows(design: DesignValue) -> tuple[Array, Array, Array]:
         )
         return rows, terminal.bounds - tolerance, np.zeros(0)
 
-    rows, bounds, reach = np.zeros((0, n + q)), np.zeros(0), np.zeros(0)
+    rows, bounds, support = np.zeros((0, n + q)), np.zeros(0), np.zeros(0)
     if design.problem.controller.tracking:
-        steady_rows, bounds, signal = steady_limits(model, scaled.lower[-1], scaled.upper[-1])
+        steady_rows, bounds, signal = _steady_limits(model, scaled.lower[-1], scaled.upper[-1])
         if isinstance(terminal, Ellipsoid):
-            reach = terminal.support[signal]
-            bounds = bounds - reach * terminal.min_radius - tolerance
+            support = terminal.support[signal]
+            bounds = bounds - support * terminal.min_radius - tolerance
         else:
             moves = np.abs(steady_rows).max(axis=1, initial=0.0) > 1e-12
             steady_rows, bounds = steady_rows[moves], bounds[moves]
@@ -142,4 +146,4 @@ def _end_rows(design: DesignValue) -> tuple[Array, Array, Array]:
     if isinstance(terminal, Ellipsoid):
         rows = np.vstack([rows, np.hstack([terminal.shape, np.zeros((n, q))])])
         bounds = np.concatenate([bounds, np.full(n, np.inf)])
-    return rows, bounds, reach
+    return rows, bounds, support

@@ -1,4 +1,8 @@
-"""A region around the set-point in which the optimum without limits is known to meet them all."""
+"""A region around the set-point in which the unconstrained optimum, which is linear in the state, is feasible.
+
+It is an inner approximation of explicit MPC's critical region with no active constraint: that polytope has a face for
+every bound, so a few of them are kept and an inscribed ellipsoid stands in for the rest.
+"""
 
 from dataclasses import dataclass
 
@@ -8,16 +12,16 @@ import scipy.linalg
 from tubegen._arrays import Array
 from tubegen.model.design import Scaled
 from tubegen.solver.layout import Layout
-from tubegen.solver.unconstrained import Exact
+from tubegen.solver.unconstrained import Unconstrained
 
-# The plan is not checked when the shortcut is taken, so the region leaves far more room than rounding can use.
+# The plan is not checked when the law is used, so the region leaves far more room than rounding can use.
 _ROOM_USED = 0.98
 _LARGEST_ERROR = 2.0
 _FIT_PASSES = 60
 
 
 @dataclass(frozen=True, eq=False)
-class Shortcut:
+class LinearLaw:
     """For e = x - xs with |shape e| <= scale and faces e <= scale, the optimal input is us + gain e.
 
     The scale is 1 at the design's set-point. At another, it is the least share of any limit's room that is left.
@@ -28,12 +32,12 @@ class Shortcut:
     faces: Array
 
 
-def find_shortcut(scaled: Scaled, exact: Exact) -> Shortcut | None:
-    layout, n = exact.layout, scaled.model.n
+def find_linear_law(scaled: Scaled, unconstrained: Unconstrained) -> LinearLaw | None:
+    layout, n = unconstrained.layout, scaled.model.n
     if (layout.lower >= 0).any() or (layout.upper <= 0).any():
         return None
-    plans = exact.free_plan(np.eye(n), np.zeros((layout.q, n)))
-    entries = plans[: layout.entries]
+    plans = unconstrained.optimum(np.eye(n), np.zeros((layout.q, n)))
+    entries = plans[: layout.constraints]
     faces = np.vstack([entries / layout.upper[:, None], entries / layout.lower[:, None]]) / _ROOM_USED
     faces = faces[np.abs(faces).max(axis=1) > 1e-9]
     faces = np.vstack([faces, np.eye(n) / _LARGEST_ERROR])
@@ -51,17 +55,17 @@ def find_shortcut(scaled: Scaled, exact: Exact) -> Shortcut | None:
     cutting = np.linalg.norm(faces[chosen] @ np.linalg.inv(shape), axis=1) > 1
     if layout.ellipsoid is not None and layout.tracking:
         # The steady state and the ellipsoid share the room, so each gets half.
-        rows = slice(layout.end, layout.ball.start)
+        rows = slice(layout.stages_end, layout.ball.start)
         taken = np.linalg.norm(plans[rows] @ np.linalg.inv(shape), axis=1) / layout.upper[rows]
         shape = shape * max(1.0, 2 * taken.max(initial=0.0) / _ROOM_USED)
-    return Shortcut(plans[: scaled.model.m], shape, faces[chosen][cutting])
+    return LinearLaw(plans[: scaled.model.m], shape, faces[chosen][cutting])
 
 
 def _ball_room(layout: Layout) -> float:
     """The radius of the terminal ball that the region may use."""
     if not layout.tracking:
         return _ROOM_USED * layout.max_radius
-    demand = layout.ball_reach / layout.upper[layout.end : layout.ball.start]
+    demand = layout.ellipsoid_support / layout.upper[layout.stages_end : layout.ball.start]
     return _ROOM_USED / (2 * demand.max(initial=1e-9))
 
 

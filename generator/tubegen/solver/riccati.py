@@ -1,4 +1,4 @@
-"""The banded solve of c_runtime/sweeps.h in NumPy. Every array may hold several plans as columns."""
+"""The Riccati recursion of c_runtime/riccati.h in NumPy. Every array may hold several plans as columns."""
 
 from dataclasses import dataclass
 
@@ -10,33 +10,37 @@ from tubegen.solver.layout import Layout
 
 @dataclass(frozen=True, eq=False)
 class Gains:
-    """A stationary Riccati solution: u = gain x + v, and the cost of v is v' inverse(compliance) v."""
+    """A stationary Riccati solution P: with u = gain x + v, the cost of v is v' (R + B'PB) v."""
 
     gain: Array
-    compliance: Array
+    hessian_inverse: Array  # (R + B'PB)^-1
 
 
-def sweep_backward(layout: Layout, gains: Gains, work: Array, stages: range, costate: Array) -> tuple[Array, Array]:
-    """Pushes to offsets, in place. Returns the costate before these stages and the sum of the pushes on the inputs."""
+def riccati_backward(layout: Layout, gains: Gains, work: Array, stages: range, costate: Array) -> tuple[Array, Array]:
+    """From the linear term f to the feedforward v, in place. From the last stage to the first, with the costate p:
+
+        p += f_x[k + 1],   g = f_u[k] + B' p,   v[k] = (R + B'PB)^-1 g,   p = A' p + K' g.
+
+    Returns p before these stages, and the sum of g.
+    """
     model, block = layout.model, layout.stages(work)
-    spread = model.signals.rows
-    input_sum = np.zeros((model.m, *work.shape[1:]))
+    on_bias = np.zeros((model.m, *work.shape[1:]))
     for k in reversed(stages):
-        pushes = spread.T @ block[k]
-        costate = costate + pushes[model.m :]
-        on_input = pushes[: model.m] + model.B.T @ costate
-        costate = model.A.T @ costate + gains.gain.T @ on_input
-        block[k, : model.m] = gains.compliance @ on_input
-        input_sum += on_input
-    return costate, input_sum
+        f = model.signals.rows.T @ block[k]
+        costate = costate + f[model.m :]
+        g = f[: model.m] + model.B.T @ costate
+        costate = model.A.T @ costate + gains.gain.T @ g
+        block[k, : model.m] = gains.hessian_inverse @ g
+        on_bias += g
+    return costate, on_bias
 
 
-def sweep_forward(layout: Layout, gain: Array, bias: Array | float, work: Array, stages: range) -> None:
-    """Offsets to a trajectory, in place."""
+def riccati_forward(layout: Layout, gain: Array, bias: Array | float, work: Array, stages: range) -> None:
+    """From v to a plan, in place: u[k] = K x[k] + bias + v[k], and x[k + 1] = A x[k] + B u[k]."""
     model, block = layout.model, layout.stages(work)
     x = layout.state(work, stages.start)
     for k in stages:
         u = block[k, : model.m] + bias + gain @ x
         x = model.A @ x + model.B @ u
         block[k] = model.signals.values(u, x)
-    work[layout.end : layout.entries] = layout.end_rows @ np.concatenate([layout.end_error(work), work[layout.steady]])
+    work[layout.terminal] = layout.terminal_rows @ np.concatenate([layout.terminal_error(work), work[layout.theta]])

@@ -163,7 +163,10 @@ class Record:
             self.steady_rows = ending.array("steady_rows", (len(self.error_rows), self.steady.shape[1]))
             self.bounds = ending.array("bounds", (len(self.error_rows),))
         else:
-            self.shape, self.reach = ending.array("shape", (n, n)), ending.array("reach", (len(self.signal_names),))
+            self.shape, self.ellipsoid_support = (
+                ending.array("shape", (n, n)),
+                ending.array("reach", (len(self.signal_names),)),
+            )
             self.min_radius = ending.number("min_radius")
 
     def _read_published(self, document: Table) -> None:

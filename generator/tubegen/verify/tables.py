@@ -12,6 +12,17 @@ from tubegen.verify.verdict import Refuted
 
 _TABLE = re.compile(r"\bconst real (\w+) \[ [^\]]*\] (?:\w+ )?= \{ ([^}]*)\}")
 _CONSTANT = re.compile(r"# define (\w+) ([^\n]*)")
+# What the tables are called in folders that the first release wrote.
+_FORMER_NAMES = {
+    "entry_lower": "lower_bounds",
+    "entry_upper": "upper_bounds",
+    "end_rows": "terminal_rows",
+    "ball_reach": "ellipsoid_support",
+    "end_tolerance": "terminal_tolerance",
+    "response_offsets": "response_feedforward",
+    "input_least": "input_min",
+    "input_most": "input_max",
+}
 
 
 class Tables:
@@ -20,13 +31,18 @@ class Tables:
     def __init__(self, record: Record, sources: Sources) -> None:
         code = sources.code("_tables.h")
         self._file, self._precision = sources.path("_tables.h"), record.precision
-        self._texts = dict(_CONSTANT.findall(code) + _TABLE.findall(code))
+        found = _CONSTANT.findall(code) + _TABLE.findall(code)
+        self._texts = {_FORMER_NAMES.get(name, name): text for name, text in found}
+        self._spellings = {_FORMER_NAMES[name]: name for name, _ in found if name in _FORMER_NAMES}
+        for name in self._spellings.keys() & dict(found).keys():  # the C would read one, and this check the other
+            raise Refuted(f"{self._file} has both {name} and {self._spellings[name]}, its former name.")
 
     def has(self, name: str) -> bool:
         return name in self._texts
 
-    def refute(self, name: str, complaint: str) -> Refuted:
-        return Refuted(f"In {self._file}, {name} {complaint}.")
+    def refute(self, place: str, complaint: str) -> Refuted:
+        as_in_the_file = re.sub(r"\w+", lambda word: self._spellings.get(word[0], word[0]), place)
+        return Refuted(f"In {self._file}, {as_in_the_file} {complaint}.")
 
     def values(self, name: str, size: int | None = None) -> Array:
         """UNLIMITED is read as infinity."""
@@ -85,7 +101,7 @@ def tables(record: Record, sources: Sources) -> str:
         "steady_inputs": record.steady[:m],
         "steady_states": record.steady[m:],
         "terminal_gain": record.terminal_gain,
-        "end_tolerance": record.terminal_tolerance,
+        "terminal_tolerance": record.terminal_tolerance,
     }
     for name, expected in (always | where_used).items():
         if name in always or code.has(name) or (name in ("plant_a", "plant_b") and not code.has("plant_terms")):
@@ -93,15 +109,15 @@ def tables(record: Record, sources: Sources) -> str:
     if record.closed or record.terminal != "equality":  # otherwise the C closes the response in its own way
         gain, states = code.values("lqr_gain", m * record.n).reshape(m, -1), record.state_response[:-1]
         size = np.abs(gain) @ np.abs(states) + np.abs(record.input_response)
-        code.require("response_offsets", record.input_response - gain @ states, size)
+        code.require("response_feedforward", record.input_response - gain @ states, size)
     _clamps(record, code)
     _stage_limits(record, code)
-    _end_rows(record, code)
+    _terminal_rows(record, code)
     return "The plant, units, response, limits and terminal condition in the C's tables are the design's."
 
 
 def _clamps(record: Record, code: Tables) -> None:
-    for name, sign, limits in (("input_least", -1, record.stated.lower), ("input_most", 1, record.stated.upper)):
+    for name, sign, limits in (("input_min", -1, record.stated.lower), ("input_max", 1, record.stated.upper)):
         found, limit = code.values(name, record.m), limits[: record.m]
         for index in np.flatnonzero(~_just_within(code, sign * found, sign * limit, 0.0)):
             raise code.refute(f"{name}[{index}]", f"is {found[index]:.9g}, but the spec has {limit[index]:.9g}")
@@ -110,7 +126,7 @@ def _clamps(record: Record, code: Tables) -> None:
 def _stage_limits(record: Record, code: Tables) -> None:
     """Stage k of the C holds the signals of u[k] and x[k + 1]."""
     N, signals = record.horizon, len(record.on_input)
-    for name, sign, limits in (("entry_lower", -1, record.lower), ("entry_upper", 1, record.upper)):
+    for name, sign, limits in (("lower_bounds", -1, record.lower), ("upper_bounds", 1, record.upper)):
         expected = sign * np.where(record.on_input, limits[:-1], limits[1:])
         found = sign * code.values(name)[: N * signals]
         if found.size != expected.size:
@@ -130,10 +146,10 @@ def _stage_limits(record: Record, code: Tables) -> None:
             )
 
 
-def _end_rows(record: Record, code: Tables) -> None:
+def _terminal_rows(record: Record, code: Tables) -> None:
     """Each row of the terminal condition must be among the C's, on (terminal error, steady state)."""
     n, q = record.n, record.steady.shape[1] * record.tracking
-    rows, bounds, reach = np.zeros((0, n + q)), np.zeros(0), np.zeros(0)
+    rows, bounds, support = np.zeros((0, n + q)), np.zeros(0), np.zeros(0)
     if record.terminal == "polytope":
         rows, bounds = np.hstack([record.error_rows, record.steady_rows[:, :q]]), record.bounds - record.tolerance
     elif record.tracking:
@@ -141,8 +157,8 @@ def _end_rows(record: Record, code: Tables) -> None:
         binds = np.isfinite(room) & np.tile(np.abs(steady).max(axis=1, initial=0.0) > 1e-12, 2)
         if record.terminal == "ellipsoid":
             binds = np.isfinite(room)
-            reach = np.tile(record.reach, 2)[binds]
-            room = room - np.tile(record.reach, 2) * record.min_radius - record.tolerance
+            support = np.tile(record.ellipsoid_support, 2)[binds]
+            room = room - np.tile(record.ellipsoid_support, 2) * record.min_radius - record.tolerance
             code.require("MIN_RADIUS", record.min_radius)
         rows, bounds = np.hstack([np.zeros((binds.sum(), n)), np.vstack([-steady, steady])[binds]]), room[binds]
     ball = np.hstack([record.shape, np.zeros((n, q))]) if record.terminal == "ellipsoid" else rows[:0]
@@ -150,17 +166,19 @@ def _end_rows(record: Record, code: Tables) -> None:
     if not count:
         return
 
-    found = code.values("end_rows", count * (n + q)).reshape(count, n + q)
-    found_bounds = code.values("entry_upper", record.horizon * len(record.on_input) + count)[-count:][: len(rows)]
-    found_reach = code.values("ball_reach", len(reach)) if len(reach) else reach
+    found = code.values("terminal_rows", count * (n + q)).reshape(count, n + q)
+    found_bounds = code.values("upper_bounds", record.horizon * len(record.on_input) + count)[-count:][: len(rows)]
+    found_support = code.values("ellipsoid_support", len(support)) if len(support) else support
     for index, (row, bound) in enumerate(zip(rows, bounds, strict=True)):
         same = code.close(found[: len(rows)], row, np.abs(row).max()).all(axis=1)
-        if len(reach):
-            same &= code.close(found_reach, reach[index])
+        if len(support):
+            same &= code.close(found_support, support[index])
         if not np.any(same & _just_within(code, found_bounds, bound, 2 * record.tolerance)):
-            raise code.refute("end_rows with entry_upper", f"lacks row {index + 1} of the design's terminal condition")
+            raise code.refute(
+                "terminal_rows with upper_bounds", f"lacks row {index + 1} of the design's terminal condition"
+            )
     if not code.close(found[len(rows) :], ball).all():
-        raise code.refute("end_rows", "does not end with the design's ellipsoid")
+        raise code.refute("terminal_rows", "does not end with the design's ellipsoid")
     if len(ball) and not record.tracking and not 1 - 2 * record.tolerance <= code.values("MAX_RADIUS", 1)[0] <= 1:
         raise code.refute("MAX_RADIUS", "is not the design's")
 

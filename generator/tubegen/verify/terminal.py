@@ -89,26 +89,26 @@ def _ellipsoid(record: Record) -> str:
     if not 0 <= smallest <= 1:
         raise Refuted(f"The terminal ellipsoid's least radius must lie between 0 and 1, and is {smallest:.6g}.")
     inverse = np.linalg.inv(shape)
-    reach = np.tile(np.linalg.norm(record.law(record.terminal_gain) @ inverse, axis=1), 2)
-    room, stated = record.sides(record.horizon), np.tile(record.reach, 2)
+    support = np.tile(np.linalg.norm(record.law(record.terminal_gain) @ inverse, axis=1), 2)
+    room, stated = record.sides(record.horizon), np.tile(record.ellipsoid_support, 2)
     accuracy = min(1e-9, record.tolerance / 10)
-    for side in np.flatnonzero(np.isfinite(room) & ~((reach <= stated + accuracy) & (stated <= room + accuracy))):
+    for side in np.flatnonzero(np.isfinite(room) & ~((support <= stated + accuracy) & (stated <= room + accuracy))):
         raise Refuted(f"The terminal ellipsoid can reach beyond the fully tightened {record.limit_name(side)}.")
 
     # What holds for the least radius holds for every larger one. Without tracking only the radius 1 is used.
     radius = smallest if record.tracking else 1.0
     last = shape @ record.state_response[-1]
     contraction = float(np.linalg.norm(shape @ record.terminal_loop @ inverse, 2))
-    push = _farthest(last @ record.model.centre, last @ record.model.H)
-    push += _farthest(np.zeros(record.n), np.hstack([last * record.widening, shape * record.terminal_box]))
-    if not (contraction < 1 and push <= (1 - contraction) * radius * (1 + 1e-9)):
+    disturbance = _farthest(last @ record.model.centre, last @ record.model.H)
+    disturbance += _farthest(np.zeros(record.n), np.hstack([last * record.widening, shape * record.terminal_box]))
+    if not (contraction < 1 and disturbance <= (1 - contraction) * radius * (1 + 1e-9)):
         raise Refuted(
             f"The terminal ellipsoid is not shown to be invariant: a step shrinks the radius {radius:.6g} "
-            f"by {(1 - contraction) * radius:.3g}, and L(N) can add {push:.3g}."
+            f"by {(1 - contraction) * radius:.3g}, and L(N) can add {disturbance:.3g}."
         )
     return (
         f"The terminal ellipsoid is within the fully tightened limits, and invariant: a step multiplies its radius "
-        f"by {contraction:.6g} at most, and L(N) adds {push:.2g}."
+        f"by {contraction:.6g} at most, and L(N) adds {disturbance:.2g}."
     )
 
 

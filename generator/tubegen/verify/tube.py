@@ -1,7 +1,7 @@
 """The response to a disturbance, the margins that make room for it, and the allowance for rounding.
 
 After a disturbance w, stage i of the next plan is stage i + 1 of this one plus the response at i times w. That plan
-obeys the dynamics if the response does, and the limits if each stage's exceed the next one's by the response's reach.
+obeys the dynamics if the response does, and the limits if each stage's exceed the next one's by the response's support.
 """
 
 import numpy as np

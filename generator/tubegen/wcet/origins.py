@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterable
 from typing import NamedTuple
 
 from tubegen.wcet.binary.flow import RETURN, Graph
-from tubegen.wcet.places import Place, ResponseBuilder
+from tubegen.wcet.places import Frame, Place
 from tubegen.wcet.source.functions import Loop
 
 
@@ -58,7 +58,7 @@ class Origins:
 
 def _loops_around(place: Place) -> Nest:
     return tuple(
-        Origin(loop, (*place[:depth], ResponseBuilder(name, function, loop.lines[0])))
+        Origin(loop, (*place[:depth], Frame(name, function, loop.lines[0])))
         for depth, (name, function, line) in enumerate(place)
         for loop in function.loops_at(line)
     )

@@ -40,7 +40,7 @@ class Paths:
     `functions`, the length of each function by its address, its arguments and the size of the working set;
     `dearest_pass`, the longest pass of a solver's loop after its refund, if there is such a loop;
     `follow_ups`, the longest pass of each loop that goes round at most once for each iteration; and
-    `removals[m - 1]`, the longest pass that takes a member out of m. None of those passes is part of a length.
+    `removals[m - 1]`, the longest pass that takes a constraint out of m. None of those passes is part of a length.
     """
 
     def __init__(self, program: Program, price: int) -> None:
@@ -48,11 +48,11 @@ class Paths:
         self.functions: dict[tuple[int, Arguments, float], int | None] = {}
         self.dearest_pass: int | None = None
         self.follow_ups: dict[Loop, int] = {}
-        self.removals = [0] * program.capacity
+        self.removals = [0] * program.max_active
 
-    def longest(self, entry: int, arguments: Arguments = (), members: float | None = None) -> int:
+    def longest(self, entry: int, arguments: Arguments = (), active: float | None = None) -> int:
         program = self._program
-        key = entry, arguments, program.capacity if members is None else members
+        key = entry, arguments, program.max_active if active is None else active
         if key not in self.functions:
             self.functions[key] = None
             graph, parts = program.function(entry)
@@ -136,11 +136,11 @@ class Paths:
         return library_passes(routine) or math.inf
 
     def _note_removals(self, cycle: Cycle, setting: _Setting) -> None:
-        """What holds for at most m members holds for fewer, so a large working set is taken in strides."""
+        """What holds for at most m constraints holds for fewer, so a large working set is taken in strides."""
         stride = len(self.removals) // _REMOVAL_SIZES + 1
-        for members in range(len(self.removals), 0, -stride):
-            length = self._pass(cycle, replace(setting, scope=setting.scope.with_members(members)))
-            for index in range(max(members - stride, 0), members):
+        for active in range(len(self.removals), 0, -stride):
+            length = self._pass(cycle, replace(setting, scope=setting.scope.with_active(active)))
+            for index in range(max(active - stride, 0), active):
                 self.removals[index] = max(self.removals[index], length)
 
     def _block(self, block: Block, setting: _Setting) -> Lengths:
@@ -160,7 +160,7 @@ class Paths:
         note = program.source.note_on(name, place[-1].line) if place else None
         if note == REMOVAL and setting.removal is not None:
             return setting.removal
-        called = self.longest(callee, setting.scope.passed_to(name, place), setting.scope.members)
+        called = self.longest(callee, setting.scope.passed_to(name, place), setting.scope.active)
         return called - self._price * (note == ITERATION)
 
     def _filled_bytes(self, address: int, setting: _Setting) -> Arguments:

@@ -9,13 +9,13 @@ from tubegen.toolchain.profile import address_ranges, function_name, is_linked, 
 from tubegen.wcet.source.functions import Function, Source
 
 
-class ResponseBuilder(NamedTuple):
+class Frame(NamedTuple):
     name: str
     function: Function
     line: int
 
 
-Place = tuple[ResponseBuilder, ...]  # from the compiled function inward; all lines but the last are calls
+Place = tuple[Frame, ...]  # from the compiled function inward; all lines but the last are calls
 
 
 class Places:
@@ -49,7 +49,7 @@ class Places:
         for name, line in zip(self._names[address], (*self._calls[address], self._lines[index][2]), strict=True):
             if not (function := self._source.function(name, line)):
                 return ()
-            frames.append(ResponseBuilder(name, function, line))
+            frames.append(Frame(name, function, line))
         return tuple(frames)
 
     def _add(self, image: Image, function: Any) -> None:

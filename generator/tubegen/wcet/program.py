@@ -13,13 +13,13 @@ from tubegen.wcet.source.functions import Source
 
 
 class Program:
-    """`capacity` is that of the working set, or 0 without one."""
+    """`max_active` is the size of the working set, or 0 without one."""
 
     def __init__(self, image: Image, sources: Mapping[str, str]) -> None:
         (file,) = (name for name in sources if name.endswith(".c"))
         self.source = Source(sources[file], [text for name, text in sources.items() if name != file])
         self.code, self.places = Code(image), Places(image, file, self.source)
-        self.capacity = int(Scope(self.source.macros, 0).value("CAPACITY").low)
+        self.max_active = int(Scope(self.source.macros, 0).value("MAX_ACTIVE").low)
         self.real_bytes = 4 if any(re.search("^typedef float ", text, re.MULTILINE) for text in sources.values()) else 8
         self._functions: dict[int, tuple[Graph, list[int | Cycle]]] = {}
 

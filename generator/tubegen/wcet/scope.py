@@ -3,20 +3,20 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from tubegen.wcet.places import Place, ResponseBuilder
+from tubegen.wcet.places import Frame, Place
 from tubegen.wcet.source.expressions import ANY, Range, evaluate, union
 from tubegen.wcet.source.functions import Loop
 
-MEMBERS = "c->member_count"
+N_ACTIVE = "c->n_active"
 Arguments = tuple[Range, ...]
 
 
 @dataclass(frozen=True)
 class Scope:
-    """`members` is the most that the working set holds. `arguments` are those of the compiled function."""
+    """`active` is the most that the working set holds. `arguments` are those of the compiled function."""
 
     macros: Mapping[str, str]
-    members: float
+    active: float
     arguments: Arguments = ()
     _known: dict[tuple[Place, str], Range] = field(default_factory=dict, init=False)
 
@@ -43,8 +43,8 @@ class Scope:
         values = [[self.value(text, _moved(place, call.lines[0])) for text in call.arguments] for call in calls]
         return tuple(union(list(options)) for options in zip(*values, strict=False))
 
-    def with_members(self, members: int) -> "Scope":
-        return replace(self, members=members)
+    def with_active(self, active: int) -> "Scope":
+        return replace(self, active=active)
 
     def _name(self, name: str, place: Place) -> Range:
         if (place, name) not in self._known:
@@ -53,8 +53,8 @@ class Scope:
         return self._known[place, name]
 
     def _resolve(self, name: str, place: Place) -> Range:
-        if name == MEMBERS:
-            return Range(0, self.members)
+        if name == N_ACTIVE:
+            return Range(0, self.active)
         if name in self.macros:
             return self.value(self.macros[name])
         if not place:
@@ -72,4 +72,4 @@ class Scope:
 
 
 def _moved(place: Place, line: int) -> Place:
-    return (*place[:-1], ResponseBuilder(place[-1].name, place[-1].function, line))
+    return (*place[:-1], Frame(place[-1].name, place[-1].function, line))

@@ -42,6 +42,6 @@ def bound_step(image: Image, sources: Mapping[str, str], function: str) -> StepB
         if paths.dearest_pass is None or paths.dearest_pass <= 0:
             break
         price += paths.dearest_pass
-    # The last step may have left the working set full, and each iteration adds at most one member more to remove.
+    # The last step may have left the working set full, and each iteration adds at most one constraint more to remove.
     per_iteration = price + sum(paths.follow_ups.values()) + max(paths.removals, default=0)
     return StepBound(without_solver, max(longest + sum(paths.removals), without_solver - per_iteration), per_iteration)

@@ -47,28 +47,28 @@ typedef enum {
 
 /* The caller owns it and may copy it. Its fields are not part of the interface. */
 typedef struct {
-    uint32_t budget;
-    uint32_t iterations;
-    size_t kept;
-    size_t member_count;
-    size_t freedom;
-    uint8_t plan_state;
-    bool inputs_only;
-    plant_real shortcut_scale;
-    plant_real target[1];
-    plant_real target_state[2];
-    plant_real target_input[1];
-    bool starts_run[9];
-    bool ends_run[9];
-    size_t members[9];
-    plant_real sides[9];
-    plant_real multipliers[9];
-    plant_real excesses[9];
-    plant_real direction[9];
-    plant_real spare[9];
-    plant_real scratch[36];
-    plant_real workspace[63];
-    plant_real plans[2][36];
+    uint32_t budget;                       /* the most iterations in a step */
+    uint32_t iterations;                   /* those of this step so far */
+    size_t kept;                           /* which of `plans` is being followed */
+    size_t n_active;                       /* the size of the working set */
+    size_t max_rank;                       /* the most of its constraints that can be independent */
+    uint8_t plan_state;                    /* what is known of the kept plan */
+    bool inputs_only;                      /* a best effort is being solved, with no bounds but the inputs' */
+    plant_real linear_region_scale;        /* s of the linear law's region */
+    plant_real set_point[1];               /* as coordinates theta */
+    plant_real set_point_state[2];         /* Mx times it */
+    plant_real set_point_input[1];         /* Mu times it */
+    bool starts_run[9];                    /* per place of the working set, while it is shifted */
+    bool ends_run[9];                      /* likewise */
+    size_t working_set[9];                 /* each place's constraint */
+    plant_real sides[9];                   /* 1 for an upper bound, -1 for a lower one */
+    plant_real multipliers[9];             /* lambda */
+    plant_real residuals[9];               /* r */
+    plant_real direction[9];               /* of lambda's step */
+    plant_real spare[9];                   /* working space for the factors' update */
+    plant_real scratch[36];                /* a linear term, then the change of a plan that it causes */
+    plant_real workspace[63];              /* what the solver keeps from step to step */
+    plant_real plans[2][36];               /* the kept and the trial plan */
 } plant_controller;
 
 /* Call before anything else. Restores the spec's set-point and the default budget, and forgets any plan. */

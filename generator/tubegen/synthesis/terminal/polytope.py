@@ -1,7 +1,8 @@
-"""The maximal robust invariant polytope, one row at a time.
+"""The maximal robust invariant polytope, one row at a time, after Kolmanovsky and Gilbert (1998).
 
-A row c e + s theta <= b must hold one step later too, which is the row c loop e + s theta <= b - support(c). Each row
-that is kept queues that successor, and a successor that the kept rows imply ends its chain.
+A row c e + s theta <= b must hold one step later too, which is the row c (A + B K_t) e + s theta <= b - support(c),
+with the support function of Phi_x(N) W. Each row that is kept queues that successor, and a successor that the kept rows
+imply ends its chain.
 """
 
 from collections import deque

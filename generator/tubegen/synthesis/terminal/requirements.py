@@ -1,4 +1,4 @@
-"""What a terminal set has to satisfy, whatever its shape."""
+"""What a terminal set X_f has to satisfy, whatever its shape: invariance for Phi_x(N) W, and admissibility."""
 
 from dataclasses import dataclass
 

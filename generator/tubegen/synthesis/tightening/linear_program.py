@@ -1,6 +1,12 @@
-"""The response that gives up the least room: a linear program over the directions in which W extends.
+"""The response that gives up the least room, from a linear program:
 
-In the other directions only rounding acts, and the response there is a given, well-behaved one.
+    minimise    the largest share + _SUM_WEIGHT * the sum of the shares
+    over        Phi_u(i), Phi_x(i), with Phi_x(0) = I, Phi_x(i + 1) = A Phi_x(i) + B Phi_u(i), and Phi_x = 0 at the end
+                if it is to be closed
+
+where a limit's share is its margin, the sum over i of c Phi(i) w_center + |c Phi(i) H|_1, over its room. This is
+disturbance feedback, as in system level synthesis, fixed offline. The program covers the directions in which W extends.
+In the others only rounding acts, and the response there is a given, well-behaved one.
 """
 
 from dataclasses import dataclass

@@ -6,8 +6,8 @@ Trailing comments state what the text does not show:
     /* timing: at most EXPRESSION passes */       on a loop's first line
     /* timing: each pass follows an iteration */  likewise, if no iteration is followed by two passes
     /* timing: NAME is an iteration */            on a call of NAME that comes with a `c->iterations++` of its own
-    /* timing: NAME is a removal */               on a call that takes a member out of the working set; in a `while`,
-                                                  a pass without it is the last
+    /* timing: NAME is a removal */               on a call that takes a constraint out of the working set; in a
+                                                  `while`, a pass without it is the last
 """
 
 import re

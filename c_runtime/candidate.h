@@ -1,0 +1,129 @@
+#ifndef TUBEGEN_CANDIDATE_H
+#define TUBEGEN_CANDIDATE_H
+
+#include "unconstrained.h"
+
+/* ---- The candidate plan: recursive feasibility ----
+ *
+ * With w = (the measured state) - x[1] of the kept plan, the disturbance just seen, the candidate is
+ *
+ *     u+[k] = u[k + 1] + Phi_u(k) w,   x+[k] = x[k + 1] + Phi_x(k) w,   where u[N] = us + K_t (x[N] - xs).
+ *
+ * The bounds of stage k are wider than those of stage k + 1 by all that this response can add for w in W, and the
+ * terminal set is invariant for what is left of it. So a controller that has had a feasible plan has one at every
+ * later step, whatever becomes of the solver.
+ *
+ * Source: Alvarado, Krupa, Limon and Alamo, theorem 1.
+ */
+
+/* Drops the first stage and appends one under the terminal law. Any rows are left for the caller to update. */
+COLD void shift_plan(real *plan)
+{
+    real *last = &plan[STAGES_END - STAGE_SIZE];
+    real x[NX];
+#if HAS_EQUALITY
+    product(x, steady_states, &plan[THETA_AT], NX, NTHETA); /* x[N] = xs, exactly from now on */
+    copy(&last[NU], x, NX);
+#else
+    copy(x, &last[NU], NX);
+#endif
+    copy(&plan[X0_AT], &plan[NU], NX);
+    move_down(plan, &plan[STAGE_SIZE], STAGES_END - STAGE_SIZE);
+    product(last, steady_inputs, &plan[THETA_AT], NU, NTHETA);
+#if !HAS_EQUALITY
+    real error[NX];
+    error_from_steady(plan, x, error);
+    add_product(last, terminal_gain, error, NU, NX);
+    plant_advance(x, last, &last[NU]);
+#endif
+}
+
+/* Turns the kept plan into the candidate from x. False if that fails the checks. */
+COLD bool make_candidate(controller *c, const real *x)
+{
+    real *plan = kept_plan(c);
+    real *response = c->scratch;
+    real *w = &response[X0_AT];
+    bool w_is_small = true;
+
+    shift_plan(plan);
+    clear_plan(response);
+    for (size_t i = 0u; i < NX; i++) {
+        w[i] = x[i] - plan[X0_AT + i];
+        w_is_small = w_is_small && is_within(w[i], disturbance_bound[i]);
+    }
+    NO_UNROLL
+    for (size_t k = 0u; k < HORIZON; k++) {
+        product(&response[k * STAGE_SIZE], &response_feedforward[k * NU * NX], w, NU, NX);
+    }
+    solve_forward(response);
+    add_to_plan(plan, response);
+    copy(&plan[X0_AT], x, NX);
+    /* The margins cover the residuals that a response to W adds to the dynamics. Those of a larger one are checked. */
+    return w_is_small ? constraints_hold(plan) : certify(plan);
+}
+
+/* V, less the part that no plan from this x[0] can change: the sum of |v[k]|^2_Hv and the terms in e and theta. */
+COLD real plan_cost(const controller *c, const real *plan)
+{
+    real cost = ZERO;
+    NO_UNROLL
+    for (size_t k = 0u; k < FREE_STAGES; k++) {
+        real v[NU];
+        feedforward_at(plan, k, v);
+        cost += quadratic_form(input_hessian, v, NU);
+    }
+#if HAS_TERMINAL_COST
+    real error[NX];
+    error_from_steady(plan, &plan[XN_AT], error);
+    cost += quadratic_form(extra_terminal_cost, error, NX);
+#endif
+#if TRACKING
+    real distance[NTHETA]; /* theta_0 - theta */
+    unconstrained_theta(&plan[X0_AT], c->theta_r, distance);
+    add_scaled(distance, -ONE, &plan[THETA_AT], NTHETA);
+    cost += quadratic_form(theta_hessian, distance, NTHETA);
+#else
+    (void)c;
+#endif
+    return cost;
+}
+
+/* The primal ratio test: shortens t so that a residual that is `from` at 0 and `to` at 1 does not pass zero. */
+INLINED real feasible_length(real t, real from, real to)
+{
+    return (to > LIMIT_TOLERANCE) ? clamp(from / (from - to), ZERO, t) : t;
+}
+
+/* Uses the work of a solver that ran out of budget: candidate + t (trial - candidate), with the largest feasible
+ * t <= 1, replaces the candidate if it passes the checks and costs less. */
+COLD void improve_candidate(controller *c)
+{
+    const real *candidate = kept_plan(c);
+    real *trial = trial_plan(c);
+    real t = ONE;
+    NO_UNROLL
+    for (size_t i = 0u; i < CONSTRAINTS; i++) {
+        t = feasible_length(t, candidate[i] - upper_bounds[i], trial[i] - upper_bounds[i]);
+        t = feasible_length(t, lower_bounds[i] - candidate[i], lower_bounds[i] - trial[i]);
+    }
+#if HAS_ELLIPSOID
+    t = feasible_length(t, ellipsoid_violation(candidate), ellipsoid_violation(trial));
+#endif
+    if (t > ZERO) {
+        NO_UNROLL
+        for (size_t i = 0u; i < PLAN_SIZE; i++) {
+            trial[i] = candidate[i] + (t * (trial[i] - candidate[i]));
+        }
+#if HAS_ROWS
+        update_rows(trial);
+#endif
+        if (certify(trial)) {
+            if (plan_cost(c, trial) < plan_cost(c, candidate)) {
+                keep_trial_plan(c);
+            }
+        }
+    }
+}
+
+#endif

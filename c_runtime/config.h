@@ -1,0 +1,266 @@
+/* A stand-in for what the generator writes for each design, so that every file here compiles alone, for editors and
+ * clang-tidy. No controller contains it. The sizes are a sample design's, and -D turns any switch the other way.
+ *
+ * Made from generator/tubegen/codegen/declarations by `TUBEGEN_SAVE=1 pytest tests/codegen`. Do not edit it.
+ */
+#ifndef TUBEGEN_CONFIG_H
+#define TUBEGEN_CONFIG_H
+
+#include <float.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* clang-format off */
+
+typedef float real;
+typedef enum { OPTIMAL, SAFE, NO_PLAN, BAD_INPUT } status;
+
+#define BUDGET 100u
+#define REAL_MAX FLT_MAX
+#define REAL_ABS __builtin_fabsf
+
+#ifndef SINGLE_PRECISION
+#define SINGLE_PRECISION 1
+#endif
+#ifndef SUITS_HELIUM
+#define SUITS_HELIUM 1                       /* enough states to fill a vector register */
+#endif
+#ifndef TRACKING
+#define TRACKING 1                           /* theta is a decision variable */
+#endif
+#ifndef HAS_FIXED_SET_POINT
+#define HAS_FIXED_SET_POINT 0
+#endif
+#ifndef HAS_SEVERAL_INPUTS
+#define HAS_SEVERAL_INPUTS 1
+#endif
+#ifndef HAS_INPUT_ROWS
+#define HAS_INPUT_ROWS 1                     /* Au */
+#endif
+#ifndef HAS_STATE_ROWS
+#define HAS_STATE_ROWS 1                     /* Ax */
+#endif
+#ifndef HAS_STAGE_ROWS
+#define HAS_STAGE_ROWS 1
+#endif
+#ifndef HAS_FIXED_STAGES
+#define HAS_FIXED_STAGES 1                   /* a control horizon */
+#endif
+#ifndef HAS_TAIL
+#define HAS_TAIL 1                           /* something lies between the free stages and e */
+#endif
+#ifndef HAS_EQUALITY
+#define HAS_EQUALITY 0
+#endif
+#ifndef HAS_ELLIPSOID
+#define HAS_ELLIPSOID 1
+#endif
+#ifndef HAS_TERMINAL_CHECK
+#define HAS_TERMINAL_CHECK 1                 /* a terminal condition that is not just bounds */
+#endif
+#ifndef HAS_TERMINAL_COST
+#define HAS_TERMINAL_COST 0                  /* P is not the LQR's */
+#endif
+#ifndef HAS_SCHUR_TERM
+#define HAS_SCHUR_TERM 0                     /* that, or the equality */
+#endif
+#ifndef HAS_TERMINAL_ROWS
+#define HAS_TERMINAL_ROWS 1                  /* rows on (e, theta) */
+#endif
+#ifndef HAS_TERMINAL_FACES
+#define HAS_TERMINAL_FACES 0                 /* all of them plain inequalities */
+#endif
+#ifndef HAS_ROWS
+#define HAS_ROWS 1
+#endif
+#ifndef METHOD_ACTIVE_SET
+#define METHOD_ACTIVE_SET 0
+#endif
+#ifndef METHOD_ADMM
+#define METHOD_ADMM 0
+#endif
+#ifndef METHOD_ACTIVE_SET_THEN_ADMM
+#define METHOD_ACTIVE_SET_THEN_ADMM 1
+#endif
+#ifndef HAS_ACTIVE_SET
+#define HAS_ACTIVE_SET 1
+#endif
+#ifndef HAS_IMPULSES
+#define HAS_IMPULSES 0
+#endif
+#ifndef HAS_SQP
+#define HAS_SQP 1
+#endif
+#ifndef HAS_ADMM
+#define HAS_ADMM 1
+#endif
+#ifndef HAS_ADAPTIVE_RHO
+#define HAS_ADAPTIVE_RHO 1
+#endif
+#ifndef HAS_LINEAR_LAW
+#define HAS_LINEAR_LAW 1
+#endif
+#ifndef HAS_LINEAR_REGION_FACES
+#define HAS_LINEAR_REGION_FACES 1
+#endif
+
+#define NX 5u                                /* states */
+#define NU 2u                                /* inputs */
+#define NTHETA 2u                            /* coordinates of a steady state */
+#define HORIZON 10u                          /* N */
+#define FREE_STAGES 3u                       /* the control horizon: from here on v = 0 */
+#define PLANT_TERMS 35u                      /* nonzeros of A and B */
+#define INPUT_ROWS 1u                        /* of Au */
+#define STATE_ROWS 2u                        /* of Ax */
+#define STAGE_SIZE 10u                       /* entries of z per stage */
+#define STAGES_END (HORIZON * STAGE_SIZE)
+#define TERMINAL_ROWS 20u
+#define TERMINAL_COLUMNS (NX + NTHETA)
+#define STEADY_ROWS 15u                      /* the first terminal rows, which are on theta alone */
+#define CONSTRAINTS (STAGES_END + TERMINAL_ROWS) /* entries with bounds */
+#define XN_AT ((STAGES_END - STAGE_SIZE) + NU) /* where z holds x[N] */
+#define BALL_AT (CONSTRAINTS - NX)           /* the last terminal rows: p = shape e */
+#define THETA_AT CONSTRAINTS
+#define X0_AT (THETA_AT + NTHETA)
+#define PLAN_SIZE 128u                       /* X0_AT + NX, rounded up to a multiple of 4 */
+#define MAX_ACTIVE 14u                       /* places in the working set */
+#define DEGREES_OF_FREEDOM 8u                /* the most constraints that can be independent */
+#define TANGENTS 15u                         /* the ball's tangent rows */
+#define MAX_SQP_PASSES 24u                   /* before ADMM takes over */
+#define MAX_STALLS 6u                        /* stalled iterations in a row that are taken for infeasibility */
+#define REFINEMENT_PASSES 3u
+#define LINEAR_REGION_FACES 5u
+#define ROOT_PASSES 7u
+#define ZERO 0.0f
+#define HALF 0.5f
+#define ONE 1.0f
+#define TINY 1e-20f
+#define MAX_DEVIATION 1000000.0f             /* no plan is sought from farther away */
+#define UNLIMITED 1e+18f                     /* stands for infinity */
+#define LIMIT_TOLERANCE 1.9e-06f             /* a feasible plan may be this far beyond a bound */
+#define FINE_TOLERANCE 1.2e-07f              /* what the active-set method tries for first */
+#define NEAR_MISS 0.02f                      /* a candidate this far beyond its bounds is still the best effort */
+#define STALLED_VIOLATION 0.001f             /* a smaller violation that stays may be rounding */
+#define PIVOT_RESOLUTION 4.8e-07f            /* a smaller relative pivot is rounding noise */
+#define DIRECTION_RESOLUTION 1.5e-05f        /* so is a smaller entry of G's null vector */
+#define BALL_RESOLUTION 9.5e-07f             /* a smaller relative residual ends the SQP */
+#define STEADY_RESOLUTION 2.6e-06f           /* closer set-points count as the same */
+#define STEADY_TOLERANCE 0.0001f             /* a set-point may be this far from a steady state */
+#define MAX_REFERENCE_DISTANCE 16.0f         /* of theta_r from the kept plan's theta */
+#define NEARBY_SHARE 0.95f                   /* of the room, the most that a first plan's theta_r takes */
+#define SCHUR_SIGN 1.0f                      /* -1 where P is less than P_lqr */
+#define MAX_RADIUS 1.0f                      /* r of the terminal ball */
+#define MIN_RADIUS 0.0034f                   /* no smaller ball is invariant */
+#define BORDER (NX + NTHETA)                 /* unknowns that border ADMM's banded system */
+#define BORDER_RESIDUALS (NX + NTHETA + NU + NX) /* what they are linear in */
+#define ADMM_TOLERANCE 2e-06f                /* on z - s */
+#define ADMM_BACKOFF 0.0f
+#define RELAXATION 1.7f                      /* alpha */
+#define RHO_LEVELS 5u                        /* sets of penalties */
+#define RHO_RATIO 4.0f                       /* from one set to the next */
+#define RHO_INTERVAL 64u                     /* iterations between changes */
+#define LOW_BALANCE 1.5f                     /* rho falls below this ratio of primal to dual residual */
+#define HIGH_BALANCE 24.0f                   /* and rises above this one */
+#define SMALL_DUAL 0.12f                     /* rho falls below this size of d */
+#define LARGE_DUAL 1.0f                      /* and rises only above this one */
+#define DIVERGED_DUAL 510.0f                 /* a larger d with a stalled residual is taken for infeasibility */
+#define STALLED_CHANGE 0.001f                /* a residual that changes by less than this share has stalled */
+
+/* The steady state that the design is made around, in the user's units */
+extern const real state_origin[NX];
+extern const real input_origin[NU];                      /* Its input */
+extern const real state_scale[NX];                       /* The user's units in one scaled unit */
+extern const real input_scale[NU];                       /* The same for the inputs */
+extern const real state_inverse_scale[NX];               /* 1 / state_scale */
+extern const real input_inverse_scale[NU];               /* 1 / input_scale */
+extern const real input_min[NU];                         /* u_min in the user's units, rounded up */
+extern const real input_max[NU];                         /* u_max, rounded down */
+extern const real plant_terms[PLANT_TERMS];              /* The numbers of [A B] that are not zero, row by row */
+extern const real adjoint_terms[PLANT_TERMS];            /* The same, column by column */
+extern const real plant_a[NX * NX];                      /* A */
+extern const real plant_b[NX * NU];                      /* B */
+extern const real plant_a_transposed[NX * NX];           /* A' */
+extern const real plant_b_transposed[NU * NX];           /* B' */
+extern const real input_rows[INPUT_ROWS * NU];           /* Au */
+extern const real input_rows_transposed[NU * INPUT_ROWS]; /* Au' */
+extern const real state_rows_transposed[NX * STATE_ROWS]; /* Ax' */
+extern const real state_rows[STATE_ROWS * NX];           /* Ax */
+extern const real terminal_rows[TERMINAL_ROWS * TERMINAL_COLUMNS]; /* X_f: rows on e, and with tracking on theta */
+/* Of z: the limits less the tube, rounded up. A line is a stage */
+extern const real lower_bounds[CONSTRAINTS];
+extern const real upper_bounds[CONSTRAINTS];             /* The same, rounded down */
+extern const real ellipsoid_support[STEADY_ROWS];        /* Per steady row, what a unit of r adds */
+extern const real terminal_tolerance[NX];                /* A feasible plan may miss e = 0 by this */
+/* 1 / the residual of the dynamics that a feasible plan may have */
+extern const real residual_weight[NX];
+extern const real disturbance_bound[NX];                 /* A box around W and the rounding errors */
+extern const real response_feedforward[HORIZON * NU * NX]; /* Phi_u(k) - K_lqr Phi_x(k): v[k] per unit of w */
+extern const real terminal_gain[NU * NX];                /* K_t */
+extern const real steady_states[NX * NTHETA];            /* Mx: xs = Mx theta */
+extern const real steady_inputs[NU * NTHETA];            /* Mu: us = Mu theta */
+extern const real steady_projection[NTHETA * (NU + NX)]; /* The theta nearest to (u, x), under R and Q */
+extern const real nearest_steady_gain[NTHETA * NX];      /* The theta nearest to x, under P_lqr */
+extern const real initial_set_point[NTHETA];             /* The spec's set-point, as theta */
+extern const real steady_lower[STAGE_SIZE];              /* The tightest lower bound of each entry of a stage */
+extern const real steady_upper[STAGE_SIZE];              /* The tightest upper bound */
+extern const real lqr_gain[NU * NX];                     /* K_lqr, from the Riccati equation for Q and R */
+extern const real lqr_gain_transposed[NX * NU];          /* K_lqr' */
+extern const real input_hessian[NU * NU];                /* Hv = R + B' P_lqr B */
+extern const real input_hessian_inverse[NU * NU];        /* Hv^-1 */
+extern const real no_feedforward[NU * NU];               /* In place of Hv^-1 beyond the control horizon */
+extern const real steady_bias[NU * NTHETA];              /* Mu - K_lqr Mx, which gives b from theta */
+extern const real theta_hessian[NTHETA * NTHETA];        /* Htheta = Mx' P_lqr Mx + T */
+extern const real theta_hessian_inverse[NTHETA * NTHETA]; /* Htheta^-1 */
+extern const real theta_gain[NTHETA * NX];               /* Htheta^-1 Mx' P_lqr */
+extern const real terminal_multiplier_gain[NX * NX];     /* -SCHUR_SIGN F'F (A + B K_lqr)^N */
+extern const real linear_law_gain[NU * NX];              /* The unconstrained optimum's u[0] per unit of d */
+extern const real linear_region_shape[NX * NX];          /* The ellipsoid of the linear law's region */
+extern const real linear_region_faces[LINEAR_REGION_FACES * NX]; /* The faces that cut it */
+extern const real stage_rho[RHO_LEVELS * STAGE_SIZE];    /* rho, per level and entry of a stage */
+extern const real terminal_rho[RHO_LEVELS];              /* rho of the terminal rows */
+extern const real admm_gains[RHO_LEVELS * NU * NX];      /* The Riccati gain with each level's rho added to Q and R */
+extern const real admm_gains_transposed[RHO_LEVELS * NX * NU]; /* Their transposes */
+extern const real admm_hessian_inverses[RHO_LEVELS * NU * NU]; /* Hv^-1, likewise */
+extern const real admm_borders[RHO_LEVELS * BORDER * BORDER_RESIDUALS]; /* The inverse Schur complements */
+extern const real theta_coupling[(NU + NX) * NTHETA];    /* (R Mu, Q Mx): f on a stage per theta */
+extern const real extra_terminal_cost[NX * NX];          /* P - P_lqr */
+extern const real schur_root[NX * NX];                   /* F */
+extern const real feedforward_scale[NU * NU];            /* Hv^(-1/2), symmetric */
+extern const real impulse_response[STAGE_SIZE * HORIZON * NU]; /* The last stage's rows of C */
+
+typedef struct {
+    uint32_t budget;                         /* the most iterations in a step */
+    uint32_t iterations;                     /* those of this step so far */
+    size_t kept;                             /* which of `plans` is being followed */
+    size_t n_active;                         /* the size of the working set */
+    size_t max_rank;                         /* the most of its constraints that can be independent */
+    size_t rho_index;                        /* which set of penalties ADMM uses */
+    uint8_t plan_state;                      /* what is known of the kept plan */
+    bool inputs_only;                        /* a best effort is being solved, with no bounds but the inputs' */
+    bool admm_is_warm;                       /* `workspace` holds ADMM's last iterate */
+    bool is_linearised;                      /* `normal` is set */
+    real linear_region_scale;                /* s of the linear law's region */
+    real inverse_curvature;                  /* r / mu of the terminal ball */
+    real normal[5];                          /* a, at which that ball is linearised */
+    real set_point[2];                       /* as coordinates theta */
+    real set_point_state[5];                 /* Mx times it */
+    real set_point_input[2];                 /* Mu times it */
+    real theta_r[2];                         /* the steady state that this step's cost refers to */
+    bool starts_run[14];                     /* per place of the working set, while it is shifted */
+    bool ends_run[14];                       /* likewise */
+    size_t working_set[14];                  /* each place's constraint */
+    real sides[14];                          /* 1 for an upper bound, -1 for a lower one */
+    real multipliers[14];                    /* lambda */
+    real residuals[14];                      /* r */
+    real linear_terms[14];                   /* f that the plan has yet to feel */
+    real direction[14];                      /* of lambda's step */
+    real spare[14];                          /* working space for the factors' update */
+    real scratch[128];                       /* a linear term, then the change of a plan that it causes */
+    real workspace[240];                     /* what the solver keeps from step to step */
+    real plans[2][128];                      /* the kept and the trial plan */
+} controller;
+
+/* clang-format on */
+
+#endif

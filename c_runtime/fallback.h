@@ -1,0 +1,132 @@
+#ifndef TUBEGEN_FALLBACK_H
+#define TUBEGEN_FALLBACK_H
+
+#include "solver.h"
+#include "candidate.h"
+
+#if HAS_LINEAR_LAW
+#include "linear_law.h"
+#endif
+
+/* ---- Steps without an optimum ---- */
+
+/* The theta to make for when there is no feasible plan: the last one that had one, or else the origin. */
+INLINED const real *fallback_steady_state(controller *c)
+{
+#if TRACKING
+    return &kept_plan(c)[THETA_AT];
+#else
+    return c->set_point;
+#endif
+}
+
+#if HAS_INPUT_ROWS
+/* For an input that comes from no checked plan: into the box, then toward the origin until every row of Au holds. */
+COLD void fit_input_rows(real *u)
+{
+    real share = ONE;
+    for (size_t i = 0u; i < NU; i++) {
+        u[i] = clamp(u[i], lower_bounds[i], upper_bounds[i]);
+    }
+    for (size_t i = 0u; i < INPUT_ROWS; i++) {
+        const real value = dot(&input_rows[i * NU], u, NU);
+        if ((share * value) > upper_bounds[NU + NX + i]) {
+            share = upper_bounds[NU + NX + i] / value;
+        }
+    }
+    for (size_t i = 0u; i < NU; i++) {
+        u[i] *= share;
+    }
+}
+#endif
+
+/* With no feasible plan, and so outside the guarantee. u is the first input of the solver's last iterate if that is
+ * usable. If not, it is that of the plan to the fallback steady state under the inputs' bounds alone, or the LQR's. */
+COLD void make_best_effort(controller *c, const real *x, outcome attempt, real *u)
+{
+    real *plan = trial_plan(c);
+#if METHOD_ADMM
+    bool usable = attempt != OUT_OF_RANGE; /* ADMM tends to the plan that is least beyond the bounds */
+#else
+    bool usable = attempt == UNFINISHED;
+#endif
+    for (size_t i = 0u; i < NU; i++) {
+        usable = usable && is_within(plan[i], REAL_MAX);
+    }
+    reset_solver(c);
+    if (usable) {
+        copy(u, plan, NU);
+    } else {
+        begin_lqr_plan(plan, x, fallback_steady_state(c));
+        roll_out(plan);
+        copy(u, plan, NU);
+#if HAS_ACTIVE_SET
+        const size_t violated = most_violated(plan, LIMIT_TOLERANCE, true);
+        if ((attempt == INFEASIBLE) && (violated != NO_CONSTRAINT)) {
+            c->inputs_only = true;
+            if (run_active_set(c, violated) == SOLVED) {
+                copy(u, plan, NU);
+            }
+            c->inputs_only = false;
+            reset_solver(c);
+        }
+#endif
+    }
+    c->plan_state = PLAN_NONE;
+}
+
+/* For a step that the solver has not solved: SAFE with the candidate if that is feasible, and otherwise NO_PLAN. */
+COLD status fall_back(controller *c, const real *x, outcome attempt, real *u)
+{
+    bool safe = false;
+    bool nearly_safe = false;
+    if ((c->plan_state != PLAN_NONE) && (attempt != OUT_OF_RANGE)) {
+#if HAS_LINEAR_LAW
+        complete_implied_plan(c);
+#endif
+#if TRACKING
+        safe = (c->plan_state == PLAN_CURRENT) || make_candidate(c, x);
+#else
+        safe = make_candidate(c, x);
+#endif
+        c->plan_state = safe ? PLAN_STORED : PLAN_FAILED;
+        /* After a disturbance just beyond W the candidate is still the best effort, since it heeds the states. */
+        nearly_safe = safe || (most_violated(kept_plan(c), NEAR_MISS, false) == NO_CONSTRAINT);
+    }
+    if (safe && (attempt == UNFINISHED)) {
+        improve_candidate(c); /* the solver keeps its warm start, and goes on at the next step */
+    } else if (nearly_safe) {
+        reset_solver(c);
+    } else {
+        make_best_effort(c, x, attempt, u);
+    }
+    if (nearly_safe) {
+        copy(u, kept_plan(c), NU);
+    }
+#if HAS_INPUT_ROWS
+    if (!safe) {
+        fit_input_rows(u);
+    }
+#endif
+    return safe ? SAFE : NO_PLAN;
+}
+
+/* With no measurement: goes on with the kept plan, as if w were zero. */
+COLD void run_open_loop(controller *c, real *u)
+{
+    reset_solver(c);
+    if (c->plan_state == PLAN_NONE) {
+        product(u, steady_inputs, fallback_steady_state(c), NU, NTHETA);
+    } else {
+#if HAS_LINEAR_LAW
+        complete_implied_plan(c);
+#endif
+        shift_plan(kept_plan(c));
+        copy(u, kept_plan(c), NU);
+    }
+#if HAS_INPUT_ROWS
+    fit_input_rows(u);
+#endif
+}
+
+#endif

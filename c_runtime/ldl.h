@@ -1,0 +1,108 @@
+#ifndef TUBEGEN_LDL_H
+#define TUBEGEN_LDL_H
+
+#include "vectors.h"
+
+/* ---- The factorisation G = L D L' of a symmetric matrix, kept up to date as rows come and go ----
+ *
+ * L has a unit diagonal. Row i of the packed triangle holds L[i][0 .. i - 1], then the pivot D[i]. Only the last
+ * pivot may be zero.
+ */
+
+/* Where a row begins in the packed triangle. */
+INLINED size_t packed_row(size_t row)
+{
+    return (row * (row + 1u)) / 2u;
+}
+
+INLINED real pivot_at(const real *factor, size_t row)
+{
+    return factor[packed_row(row) + row];
+}
+
+/* to = L^-1 from, which may be the same vector. */
+OUT_OF_LINE void forward_substitution(const real *factor, size_t size, const real *from, real *to)
+{
+    const real *row = factor;
+    NO_UNROLL
+    for (size_t i = 0u; i < size; i++) {
+        real sum = from[i];
+        NO_UNROLL
+        for (size_t j = 0u; j < i; j++) {
+            sum -= row[j] * to[j];
+        }
+        to[i] = sum;
+        row = &row[i + 1u];
+    }
+}
+
+/* to = G^-1 from. If the last row is not independent, `to` is instead the null vector of G: L' to = (0, .., 0, 1). */
+INLINED void ldl_solve(const real *factor, size_t size, bool independent, const real *from, real *to)
+{
+    if (independent) {
+        forward_substitution(factor, size, from, to);
+        NO_UNROLL
+        for (size_t i = 0u; i < size; i++) {
+            to[i] /= pivot_at(factor, i);
+        }
+    } else {
+        NO_UNROLL
+        for (size_t i = 0u; i < size; i++) {
+            to[i] = ((i + 1u) < size) ? ZERO : ONE;
+        }
+    }
+    NO_UNROLL
+    for (size_t i = size; i > 1u; i--) { /* back substitution with L' */
+        const real *row = &factor[packed_row(i - 1u)];
+        const real solved = to[i - 1u];
+        NO_UNROLL
+        for (size_t j = 0u; j < (i - 1u); j++) {
+            to[j] -= row[j] * solved;
+        }
+    }
+}
+
+/* Row `size` holds a new row (g', gamma) of G, and becomes l = D^-1 L^-1 g with the pivot gamma - l' D l. The pivot
+ * of a dependent row is rounding noise of either sign. It is left so, since the noise cancels when a row leaves. */
+INLINED void ldl_append(real *factor, size_t size)
+{
+    real *row = &factor[packed_row(size)];
+    real pivot = row[size];
+    forward_substitution(factor, size, row, row);
+    NO_UNROLL
+    for (size_t i = 0u; i < size; i++) {
+        const real scaled = row[i] / pivot_at(factor, i);
+        pivot -= scaled * row[i];
+        row[i] = scaled;
+    }
+    row[size] = pivot;
+}
+
+/* Deletes a row and its column. With l the column of L below it, the rows below then factor L D L' + D[removed] l l'.
+ * Source: method C1 of Gill, Golub, Murray and Saunders (1974), row by row. `p` and `beta` are its working space. */
+INLINED void ldl_remove(real *factor, size_t size, size_t removed, real *p, real *beta)
+{
+    real alpha = pivot_at(factor, removed);
+    NO_UNROLL
+    for (size_t i = removed + 1u; i < size; i++) {
+        const real *from = &factor[packed_row(i)];
+        real *to = &factor[packed_row(i - 1u)];
+        real w = from[removed];
+        NO_UNROLL
+        for (size_t j = 0u; j < removed; j++) { /* timing: at most i passes */
+            to[j] = from[j];
+        }
+        NO_UNROLL
+        for (size_t j = removed + 1u; j < i; j++) {
+            w -= p[j] * from[j];
+            to[j - 1u] = from[j] + (beta[j] * w);
+        }
+        const real pivot = from[i] + (alpha * w * w);
+        p[i] = w;
+        beta[i] = (alpha * w) / pivot;
+        alpha *= from[i] / pivot;
+        to[i - 1u] = pivot;
+    }
+}
+
+#endif

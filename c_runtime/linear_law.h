@@ -1,0 +1,67 @@
+#ifndef TUBEGEN_LINEAR_LAW_H
+#define TUBEGEN_LINEAR_LAW_H
+
+#include "unconstrained.h"
+
+/* ---- The linear law near the set-point ----
+ *
+ * With d = x - (the set-point's state), the unconstrained optimum is linear in d. The design finds a region,
+ *
+ *     |linear_region_shape d| <= s,   and linear_region_faces d <= s where it has faces,
+ *
+ * in which that optimum leaves 2% of every constraint's room unused: a part of explicit MPC's critical region with no
+ * active constraint. The scale s is the share of the room that the present set-point has. This is the one plan that
+ * is not checked at run time, and it is computed only if a later step needs it.
+ */
+
+/* True if x is in the region. Then u is the optimal input, and the kept plan is implied. */
+INLINED bool try_linear_law(controller *c, const real *x, real *u)
+{
+    real d[NX];
+    real square = ZERO;
+    for (size_t i = 0u; i < NX; i++) {
+        d[i] = x[i] - c->set_point_state[i];
+    }
+    const real *next = linear_region_shape;
+    NO_UNROLL
+    for (size_t i = 0u; i < NX; i++) {
+        const real part = mac_row(ZERO, &next, d, NX);
+        square += part * part;
+    }
+    bool inside = (c->linear_region_scale > ZERO) && (square <= (c->linear_region_scale * c->linear_region_scale));
+#if HAS_LINEAR_REGION_FACES
+    next = linear_region_faces;
+    NO_UNROLL
+    for (size_t i = 0u; i < LINEAR_REGION_FACES; i++) {
+        if (mac_row(ZERO, &next, d, NX) > c->linear_region_scale) {
+            inside = false;
+        }
+    }
+#endif
+    if (inside) {
+        real *plan = kept_plan(c);
+        copy(u, c->set_point_input, NU);
+        add_product(u, linear_law_gain, d, NU, NX);
+        copy(&plan[X0_AT], x, NX);
+        copy(&plan[THETA_AT], c->set_point, NTHETA); /* theta_r, until complete_implied_plan finds theta */
+        c->plan_state = PLAN_IMPLIED;
+    }
+    return inside;
+}
+
+/* Computes the kept plan, if the linear law has only implied it. */
+COLD void complete_implied_plan(controller *c)
+{
+    if (c->plan_state == PLAN_IMPLIED) {
+        real *plan = kept_plan(c);
+        real stored[NTHETA + NX]; /* theta_r, then x[0] */
+        copy(stored, &plan[THETA_AT], NTHETA + NX);
+        solve_unconstrained(plan, &stored[NTHETA], stored);
+#if HAS_EQUALITY
+        refine_terminal_equality(c, plan);
+#endif
+        c->plan_state = PLAN_STORED;
+    }
+}
+
+#endif

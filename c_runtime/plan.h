@@ -1,0 +1,172 @@
+#ifndef TUBEGEN_PLAN_H
+#define TUBEGEN_PLAN_H
+
+#include "products.h"
+
+/* ---- Plans ----
+ *
+ * A plan z is one array, laid out as the tables' file shows. The controller holds three: the kept plan, which it
+ * follows; the trial plan, on which the solver works; and c->scratch, for a change to a plan.
+ */
+
+#define PLAN_NONE 0u   /* the values of c->plan_state, which is about the kept plan */
+#define PLAN_FAILED 1u /* it failed the checks, and is only a best effort */
+#define PLAN_STORED 2u /* it passed them */
+#if HAS_LINEAR_LAW
+#define PLAN_IMPLIED 3u /* it is the unconstrained optimum, of which only x[0] and theta are stored */
+#endif
+#if TRACKING
+#define PLAN_CURRENT 4u /* it passed them in this very step, so it needs no shifting */
+#endif
+
+#define NO_CONSTRAINT CONSTRAINTS
+
+/* How a solver ended. */
+typedef enum {
+    SOLVED,
+    UNFINISHED,  /* the budget ran out */
+    INFEASIBLE,  /* the constraints contradict each other */
+    ABANDONED,   /* the active-set method gave up: its working set is full, or it does not converge on an ellipsoid */
+    OUT_OF_RANGE /* it was not run, since the state is beyond MAX_DEVIATION */
+} outcome;
+
+INLINED real *kept_plan(controller *c)
+{
+    return c->plans[c->kept];
+}
+
+INLINED real *trial_plan(controller *c)
+{
+    return c->plans[1u - c->kept];
+}
+
+/* Only for a trial plan that has passed the checks. */
+INLINED void keep_trial_plan(controller *c)
+{
+    c->kept = 1u - c->kept;
+    c->plan_state = PLAN_STORED;
+}
+
+/* theta_r: the steady state that this step's cost refers to. */
+INLINED const real *cost_reference(const controller *c)
+{
+#if TRACKING
+    return c->theta_r;
+#else
+    return c->set_point;
+#endif
+}
+
+/* x[stage] */
+INLINED const real *state_at(const real *plan, size_t stage)
+{
+    return (stage == 0u) ? &plan[X0_AT] : &plan[((stage - 1u) * STAGE_SIZE) + NU];
+}
+
+/* True for a constraint on an input alone. */
+INLINED bool constrains_input(size_t constraint)
+{
+    const size_t signal = constraint % STAGE_SIZE;
+#if HAS_INPUT_ROWS
+    const bool is_row = (signal >= (NU + NX)) && (signal < (NU + NX + INPUT_ROWS));
+    return (constraint < STAGES_END) && ((signal < NU) || is_row);
+#else
+    return (constraint < STAGES_END) && (signal < NU);
+#endif
+}
+
+/* error = x - xs, for the plan's steady state. With x = x[N] it is the terminal error e. */
+OUT_OF_LINE void error_from_steady(const real *plan, const real *x, real *error)
+{
+    subtract_product(error, x, steady_states, &plan[THETA_AT], NX, NTHETA);
+}
+
+#if HAS_STAGE_ROWS
+/* Au u[k] and Ax x[k + 1], at every stage. */
+OUT_OF_LINE void update_stage_rows(real *plan)
+{
+#if HAS_INPUT_ROWS
+    NO_UNROLL
+    for (size_t k = 0u; k < HORIZON; k++) {
+        real *stage = &plan[k * STAGE_SIZE];
+        product(&stage[NU + NX], input_rows, stage, INPUT_ROWS, NU);
+    }
+#endif
+#if HAS_STATE_ROWS
+    NO_UNROLL
+    for (size_t k = 0u; k < HORIZON; k++) {
+        real *stage = &plan[k * STAGE_SIZE];
+        product(&stage[NU + NX + INPUT_ROWS], state_rows, &stage[NU], STATE_ROWS, NX);
+    }
+#endif
+}
+#endif
+
+#if HAS_TERMINAL_ROWS
+/* (e, theta), which the terminal rows apply to. */
+INLINED void terminal_point(const real *plan, real *point)
+{
+    error_from_steady(plan, &plan[XN_AT], point);
+    copy(&point[NX], &plan[THETA_AT], NTHETA);
+}
+#endif
+
+#if HAS_ROWS
+/* Computes the entries of z that follow from its inputs, its states and theta. */
+OUT_OF_LINE void update_rows(real *plan)
+{
+#if HAS_STAGE_ROWS
+    update_stage_rows(plan);
+#endif
+#if HAS_TERMINAL_ROWS
+    real point[NX + NTHETA];
+    terminal_point(plan, point);
+    product(&plan[STAGES_END], terminal_rows, point, TERMINAL_ROWS, TERMINAL_COLUMNS);
+#endif
+}
+#endif
+
+#if HAS_TERMINAL_FACES
+/* The terminal rows can be most of a plan. They are left as they are, since update_rows computes them anew. */
+OUT_OF_LINE void clear_plan(real *plan)
+{
+    NO_UNROLL
+    for (size_t k = 0u; k < HORIZON; k++) {
+        clear(&plan[k * STAGE_SIZE], STAGE_SIZE);
+    }
+    clear(&plan[THETA_AT], NTHETA + NX); /* theta and x[0] */
+}
+
+/* z += change */
+OUT_OF_LINE void add_to_plan(real *plan, const real *change)
+{
+    NO_UNROLL
+    for (size_t k = 0u; k < HORIZON; k++) {
+        add_scaled(&plan[k * STAGE_SIZE], ONE, &change[k * STAGE_SIZE], NU + NX);
+    }
+    add_scaled(&plan[THETA_AT], ONE, &change[THETA_AT], NTHETA + NX);
+    update_rows(plan);
+}
+#else
+OUT_OF_LINE void clear_plan(real *plan)
+{
+    NO_UNROLL
+    for (size_t i = 0u; i < (PLAN_SIZE / 4u); i++) {
+        clear(&plan[4u * i], 4u);
+    }
+}
+
+/* z += change */
+OUT_OF_LINE void add_to_plan(real *plan, const real *change)
+{
+    NO_UNROLL
+    for (size_t i = 0u; i < (PLAN_SIZE / 4u); i++) {
+        add_scaled(&plan[4u * i], ONE, &change[4u * i], 4u);
+    }
+#if HAS_ROWS
+    update_rows(plan);
+#endif
+}
+#endif
+
+#endif

@@ -1,0 +1,175 @@
+#ifndef TUBEGEN_RICCATI_H
+#define TUBEGEN_RICCATI_H
+
+#include "plant.h"
+#include "plan.h"
+
+/* ---- The Riccati recursion: products with H^-1 C' and with C, in time linear in the horizon ----
+ *
+ * Write u[k] = K_lqr x[k] + b + v[k], with b = us - K_lqr xs and the stationary Riccati solution K_lqr, P_lqr for Q
+ * and R. Completing the square turns the cost into
+ *
+ *     V = sum over k of |v[k]|^2_Hv + |x[0] - xs|^2_P_lqr + (terms in e and theta),   Hv = R + B' P_lqr B.
+ *
+ * So in the decision variables y, which are the feedforward terms v[k] and with tracking theta, the Hessian H is block
+ * diagonal, and a plan is z = C y + (its response to x[0]). Adding a linear term -f'z to V / 2 moves the optimum by
+ * H^-1 C' f. The backward pass computes that change of y, and the forward pass the change of z. Both work in place, on
+ * an array laid out as a plan: it holds f, then v[k] in the places of u[k], then z.
+ *
+ * Source: Rao, Wright and Rawlings (1998), with constant gains.
+ */
+
+#define LQR_FORWARD KERNEL_LAYOUT(lqr_gain, lqr_gain_transposed)
+#define LQR_BACKWARD KERNEL_LAYOUT(lqr_gain_transposed, lqr_gain)
+
+/* From f to v. For k = end - 1 down to first, with the costate p:
+ *
+ *     p    += f on x[k + 1]
+ *     g     = f on u[k] + B' p
+ *     v[k]  = Hv^-1 g
+ *     p     = A' p + K' g
+ *
+ * `costate` enters as the linear term on x[end] from later stages, and leaves as that on x[first]. */
+HOT void riccati_backward(const real *gain_transposed, const real *hessian_inverse, real *work, size_t first,
+                          size_t end,
+#if TRACKING
+                          real *on_bias, /* += the sum of g, which is the linear term on b */
+#endif
+                          real *costate)
+{
+    real p[NX];
+    copy(p, costate, NX);
+    NO_UNROLL
+    for (size_t k = end; k > first; k--) {
+        real *stage = &work[(k - 1u) * STAGE_SIZE];
+        real g[NU];
+        real earlier_p[NX];
+        real v[NU] = {0};
+        copy(g, stage, NU);
+        add_scaled(p, ONE, &stage[NU], NX);
+#if HAS_INPUT_ROWS
+        add_unrolled_product(g, KERNEL_LAYOUT(input_rows_transposed, input_rows), &stage[NU + NX], NU, INPUT_ROWS);
+#endif
+#if HAS_STATE_ROWS
+        const real *on_state_rows = &stage[NU + NX + INPUT_ROWS];
+        add_unrolled_product(p, KERNEL_LAYOUT(state_rows_transposed, state_rows), on_state_rows, NX, STATE_ROWS);
+#endif
+        plant_adjoint(p, earlier_p, g);
+        add_unrolled_product(earlier_p, gain_transposed, g, NX, NU);
+        add_unrolled_product(v, hessian_inverse, g, NU, NU);
+        copy(stage, v, NU);
+        copy(p, earlier_p, NX);
+#if TRACKING
+        add_scaled(on_bias, ONE, g, NU);
+#endif
+    }
+    copy(costate, p, NX);
+}
+
+/* From v to z. For k = first up to end - 1: u[k] = K x[k] + b + v[k], and x[k + 1] = A x[k] + B u[k]. */
+OUT_OF_LINE void riccati_forward(const real *gain, const real *bias, real *work, size_t first, size_t end)
+{
+    real x[NX];
+    copy(x, state_at(work, first), NX);
+    NO_UNROLL
+    for (size_t k = first; k < end; k++) {
+        real *stage = &work[k * STAGE_SIZE];
+        real u[NU];
+        real next[NX];
+        copy(u, stage, NU);
+        add_scaled(u, ONE, bias, NU);
+        add_unrolled_product(u, gain, x, NU, NX);
+        plant_advance(x, u, next);
+        copy(stage, u, NU);
+        copy(&stage[NU], next, NX);
+        copy(x, next, NX);
+    }
+}
+
+#if HAS_TERMINAL_ROWS
+/* The linear term on (e, theta) += terminal_rows' (f on those rows). */
+INLINED void add_terminal_row_terms(const real *work, real *on_terminal)
+{
+    NO_UNROLL
+    for (size_t i = 0u; i < TERMINAL_ROWS; i++) {
+        if (magnitude(work[STAGES_END + i]) > ZERO) {
+            add_scaled(on_terminal, work[STAGES_END + i], &terminal_rows[i * TERMINAL_COLUMNS], TERMINAL_COLUMNS);
+        }
+    }
+}
+#endif
+
+#if HAS_TAIL
+/* Turns a linear term on (e, theta) into one on (x[FREE_STAGES], theta). Since e = x[N] - Mx theta, a term on e is
+ * one on x[N] and -Mx' times it on theta. Any stages beyond FREE_STAGES pass it back with v = 0. */
+OUT_OF_LINE void backward_through_tail(real *work, real *on_terminal)
+{
+#if !HAS_FIXED_STAGES
+    (void)work;
+#endif
+#if TRACKING
+    NO_UNROLL
+    for (size_t i = 0u; i < NX; i++) {
+        add_scaled(&on_terminal[NX], -on_terminal[i], &steady_states[i * NTHETA], NTHETA);
+    }
+#endif
+#if HAS_FIXED_STAGES
+#if TRACKING
+    real on_bias[NU] = {0};
+    riccati_backward(LQR_BACKWARD, no_feedforward, work, FREE_STAGES, HORIZON, on_bias, on_terminal);
+    add_transposed_product(&on_terminal[NX], steady_bias, on_bias, NU, NTHETA);
+#else
+    riccati_backward(LQR_BACKWARD, no_feedforward, work, FREE_STAGES, HORIZON, on_terminal);
+#endif
+#endif
+}
+#endif
+
+/* y = H^-1 C' f. `work` holds f on the stages, and `on_terminal`, which is used up, f on (e, theta). Free stages from
+ * `stages` on are skipped, so f must be zero there and beyond. The change of theta is added to that in `work`. */
+OUT_OF_LINE void solve_backward(real *work, size_t stages, real *on_terminal)
+{
+#if HAS_ELLIPSOID
+    add_terminal_row_terms(work, on_terminal);
+#endif
+#if HAS_TAIL
+    backward_through_tail(work, on_terminal);
+#endif
+#if TRACKING
+    real on_bias[NU] = {0};
+    riccati_backward(LQR_BACKWARD, input_hessian_inverse, work, 0u, stages, on_bias, on_terminal);
+    add_transposed_product(&on_terminal[NX], steady_bias, on_bias, NU, NTHETA);
+    add_product(&work[THETA_AT], theta_hessian_inverse, &on_terminal[NX], NTHETA, NTHETA);
+#else
+    riccati_backward(LQR_BACKWARD, input_hessian_inverse, work, 0u, stages, on_terminal);
+#endif
+}
+
+/* Turns x[0], theta and v into inputs and states. */
+OUT_OF_LINE void solve_forward(real *work)
+{
+    real bias[NU];
+    product(bias, steady_bias, &work[THETA_AT], NU, NTHETA);
+    riccati_forward(LQR_FORWARD, bias, work, 0u, HORIZON);
+}
+
+/* The same for a whole plan, with any rows that it has. */
+INLINED void roll_out(real *plan)
+{
+    solve_forward(plan);
+#if HAS_ROWS
+    update_rows(plan);
+#endif
+}
+
+/* v[stage] = u[stage] - K_lqr x[stage] - b */
+COLD void feedforward_at(const real *plan, size_t stage, real *v)
+{
+    const real *x = state_at(plan, stage);
+    for (size_t i = 0u; i < NU; i++) {
+        const real law = dot(&lqr_gain[i * NX], x, NX) + dot(&steady_bias[i * NTHETA], &plan[THETA_AT], NTHETA);
+        v[i] = plan[(stage * STAGE_SIZE) + i] - law;
+    }
+}
+
+#endif

@@ -1,0 +1,122 @@
+#ifndef TUBEGEN_SOLVER_H
+#define TUBEGEN_SOLVER_H
+
+#include "unconstrained.h"
+
+#if HAS_ACTIVE_SET
+#include "active_set.h"
+#endif
+#if HAS_SQP
+#include "sqp.h"
+#endif
+#if HAS_ADMM
+#include "admm.h"
+#endif
+
+/* ---- The solver: the design's method, behind solve_constrained ---- */
+
+/* Forgets the warm start. */
+INLINED void reset_solver(controller *c)
+{
+#if HAS_ACTIVE_SET
+    c->n_active = 0u;
+#endif
+#if HAS_SQP
+    c->is_linearised = false;
+#endif
+#if HAS_ADMM
+    c->admm_is_warm = false;
+#endif
+}
+
+#if HAS_ACTIVE_SET
+/* Shifts the last step's working set, unless that alone might use up the budget. */
+INLINED void warm_start_active_set(controller *c)
+{
+    if ((c->budget - c->iterations) > c->n_active) {
+        shift_working_set(c);
+    }
+}
+#endif
+
+#if METHOD_ACTIVE_SET
+/* Turns the trial plan, the unconstrained optimum from x, into the constrained one. It violates `violated`. */
+INLINED outcome solve_constrained(controller *c, const real *x, size_t violated)
+{
+    (void)x;
+    warm_start_active_set(c);
+    return run_active_set(c, violated);
+}
+#elif METHOD_ADMM
+/* Turns the trial plan, the unconstrained optimum from x, into the constrained one. */
+INLINED outcome solve_constrained(controller *c, const real *x, size_t violated)
+{
+    (void)x;
+    (void)violated;
+    return run_admm(c);
+}
+#elif METHOD_ACTIVE_SET_THEN_ADMM
+/* True if ADMM's last solution had more active constraints, with d != 0, than the working set can hold. */
+COLD bool needs_admm(const controller *c)
+{
+    size_t active = 0u;
+    NO_UNROLL
+    for (size_t i = 0u; i < CONSTRAINTS; i++) {
+        if (!is_within(c->workspace[i] - c->workspace[CONSTRAINTS + i], ADMM_TOLERANCE + ADMM_TOLERANCE)) {
+            active++;
+        }
+    }
+    return active >= MAX_ACTIVE;
+}
+
+/* Turns the trial plan, the unconstrained optimum from x, into the constrained one. It violates `violated`. ADMM takes
+ * what the active-set method abandons. The two share c->workspace, so only one has a warm start. */
+INLINED outcome solve_constrained(controller *c, const real *x, size_t violated)
+{
+    outcome result = ABANDONED;
+    warm_start_active_set(c);
+    if (c->admm_is_warm) {
+        c->admm_is_warm = needs_admm(c);
+    }
+    if (!c->admm_is_warm) {
+#if HAS_SQP
+        result = run_sqp(c, x, violated);
+#else
+        result = run_active_set(c, violated);
+#endif
+        if (result == ABANDONED) {
+            reset_solver(c);
+            solve_unconstrained(trial_plan(c), x, cost_reference(c));
+        }
+    }
+    return (result == ABANDONED) ? run_admm(c) : result;
+}
+#endif
+
+/* Looks for the optimum from x, in the trial plan. SOLVED means that it is feasible too. */
+OUT_OF_LINE outcome optimise(controller *c, const real *x)
+{
+    real *plan = trial_plan(c);
+    outcome result = SOLVED;
+    solve_unconstrained(plan, x, cost_reference(c)); /* just rolled out, so its dynamics hold */
+    const size_t violated = most_violated(plan, LIMIT_TOLERANCE, false);
+#if HAS_TERMINAL_CHECK
+    bool feasible = (violated == NO_CONSTRAINT) && terminal_constraint_holds(plan);
+#else
+    const bool feasible = violated == NO_CONSTRAINT;
+#endif
+#if HAS_EQUALITY
+    if ((violated == NO_CONSTRAINT) && !feasible) {
+        refine_terminal_equality(c, plan);
+        feasible = certify(plan);
+    }
+#endif
+    if (feasible) {
+        reset_solver(c);
+    } else {
+        result = solve_constrained(c, x, violated);
+    }
+    return result;
+}
+
+#endif

@@ -1,0 +1,113 @@
+"""Sizes, places in a plan, and tolerances."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tubegen.model.design import DesignValue
+from tubegen.model.rounding import UNIT_ROUNDOFF, reading_error
+from tubegen.solver import admm
+from tubegen.solver.tables import SolverTables
+
+UNLIMITED = 1e18  # its square fits float32
+_TYPED_DIGITS = 1e-4
+
+
+@dataclass(frozen=True)
+class Constant:
+    """An int is a size, a float a real, and a str an expression in earlier constants."""
+
+    name: str
+    value: int | float | str
+    meaning: str = ""
+
+
+def constants(design: DesignValue, solver: SolverTables) -> list[Constant]:
+    return [*_sizes(solver), *_numbers(design, solver), *_admm(solver)]
+
+
+def _sizes(solver: SolverTables) -> list[Constant]:
+    layout, model = solver.layout, solver.layout.model
+    rows, steady_rows = len(layout.terminal_rows), len(layout.ellipsoid_support)
+    found = [
+        Constant("NX", model.n, "states"),
+        Constant("NU", model.m, "inputs"),
+        Constant("NTHETA", layout.q, "coordinates of a steady state"),
+        Constant("HORIZON", layout.horizon, "N"),
+        Constant("FREE_STAGES", layout.free_stages, "the control horizon: from here on v = 0"),
+        Constant("PLANT_TERMS", int(np.count_nonzero(model.A) + np.count_nonzero(model.B)), "nonzeros of A and B"),
+        Constant("INPUT_ROWS", len(model.signals.input_rows), "of Au"),
+        Constant("STATE_ROWS", len(model.signals.state_rows), "of Ax"),
+        Constant("STAGE_SIZE", layout.stage_size, "entries of z per stage"),
+        Constant("STAGES_END", "(HORIZON * STAGE_SIZE)"),
+        Constant("TERMINAL_ROWS", rows),
+        Constant("TERMINAL_COLUMNS", "(NX + NTHETA)" if layout.tracking else "NX"),
+        Constant("STEADY_ROWS", steady_rows, "the first terminal rows, which are on theta alone"),
+        Constant("CONSTRAINTS", "(STAGES_END + TERMINAL_ROWS)" if rows else "STAGES_END", "entries with bounds"),
+        Constant("XN_AT", "((STAGES_END - STAGE_SIZE) + NU)", "where z holds x[N]"),
+        Constant("BALL_AT", "(CONSTRAINTS - NX)", "the last terminal rows: p = shape e"),
+        Constant("THETA_AT", "CONSTRAINTS"),
+        Constant("X0_AT", "(THETA_AT + NTHETA)"),
+        Constant("PLAN_SIZE", layout.size, "X0_AT + NX, rounded up to a multiple of 4"),
+        Constant("MAX_ACTIVE", solver.max_active, "places in the working set"),
+        Constant("DEGREES_OF_FREEDOM", layout.degrees_of_freedom, "the most constraints that can be independent"),
+        Constant("TANGENTS", max(1, steady_rows), "the ball's tangent rows"),
+        Constant("MAX_SQP_PASSES", 24, "before ADMM takes over"),
+        Constant("MAX_STALLS", 6, "stalled iterations in a row that are taken for infeasibility"),
+        Constant("REFINEMENT_PASSES", 3),
+    ]
+    if solver.linear_law:
+        found.append(Constant("LINEAR_REGION_FACES", len(solver.linear_law.faces)))
+    return found
+
+
+def _numbers(design: DesignValue, solver: SolverTables) -> list[Constant]:
+    layout, precision, tolerance = solver.layout, design.problem.solver.precision, design._scaled.allowance.tolerance
+    unit, resolution = UNIT_ROUNDOFF[precision], 2 * float(np.linalg.norm(reading_error(layout.model, precision)))
+    found = [
+        Constant("ROOT_PASSES", 6 + int(np.log2(layout.model.n) / 2) + (precision == "float64")),
+        Constant("ZERO", 0.0),
+        Constant("HALF", 0.5),
+        Constant("ONE", 1.0),
+        Constant("TINY", 1e-20),
+        Constant("MAX_DEVIATION", 1e6, "no plan is sought from farther away"),
+        Constant("UNLIMITED", UNLIMITED, "stands for infinity"),
+        Constant("LIMIT_TOLERANCE", tolerance, "a feasible plan may be this far beyond a bound"),
+        Constant("FINE_TOLERANCE", tolerance / 16, "what the active-set method tries for first"),
+        Constant("NEAR_MISS", 0.02, "a candidate this far beyond its bounds is still the best effort"),
+        Constant("STALLED_VIOLATION", 1e-3, "a smaller violation that stays may be rounding"),
+        Constant("PIVOT_RESOLUTION", 8 * unit, "a smaller relative pivot is rounding noise"),
+        Constant("DIRECTION_RESOLUTION", 256 * unit, "so is a smaller entry of G's null vector"),
+        Constant("BALL_RESOLUTION", 16 * unit, "a smaller relative residual ends the SQP"),
+        Constant("STEADY_RESOLUTION", resolution, "closer set-points count as the same"),
+        Constant("STEADY_TOLERANCE", _TYPED_DIGITS + resolution, "a set-point may be this far from a steady state"),
+        Constant("MAX_REFERENCE_DISTANCE", 16.0, "of theta_r from the kept plan's theta"),
+        Constant("NEARBY_SHARE", 0.95, "of the room, the most that a first plan's theta_r takes"),
+        Constant("SCHUR_SIGN", solver.unconstrained.schur_sign, "-1 where P is less than P_lqr"),
+        Constant("MAX_RADIUS", layout.max_radius, "r of the terminal ball"),
+    ]
+    if layout.ellipsoid:
+        found.append(Constant("MIN_RADIUS", float(layout.ellipsoid.min_radius), "no smaller ball is invariant"))
+    return found
+
+
+def _admm(solver: SolverTables) -> list[Constant]:
+    if solver.admm is None:
+        return []
+    tracking = solver.layout.tracking
+    return [
+        Constant("BORDER", "(NX + NTHETA)" if tracking else "NX", "unknowns that border ADMM's banded system"),
+        Constant("BORDER_RESIDUALS", "(NX + NTHETA + NU + NX)" if tracking else "NX", "what they are linear in"),
+        Constant("ADMM_TOLERANCE", float(solver.admm.tolerance), "on z - s"),
+        Constant("ADMM_BACKOFF", float(solver.admm.backoff)),
+        Constant("RELAXATION", admm.RELAXATION, "alpha"),
+        Constant("RHO_LEVELS", len(solver.admm.levels), "sets of penalties"),
+        Constant("RHO_RATIO", admm.RHO_RATIO, "from one set to the next"),
+        Constant("RHO_INTERVAL", admm.RHO_INTERVAL, "iterations between changes"),
+        Constant("LOW_BALANCE", admm.LOW_BALANCE, "rho falls below this ratio of primal to dual residual"),
+        Constant("HIGH_BALANCE", admm.HIGH_BALANCE, "and rises above this one"),
+        Constant("SMALL_DUAL", admm.SMALL_DUAL, "rho falls below this size of d"),
+        Constant("LARGE_DUAL", admm.LARGE_DUAL, "and rises only above this one"),
+        Constant("DIVERGED_DUAL", 512.0, "a larger d with a stalled residual is taken for infeasibility"),
+        Constant("STALLED_CHANGE", 1e-3, "a residual that changes by less than this share has stalled"),
+    ]

@@ -1,0 +1,49 @@
+"""The switches that the runtime's `#if` lines test."""
+
+from dataclasses import dataclass
+
+from tubegen.model.design import DesignValue
+from tubegen.solver.method import Method
+from tubegen.solver.tables import SolverTables
+
+
+@dataclass(frozen=True)
+class Feature:
+    name: str
+    on: bool
+    meaning: str = ""
+
+
+def features(design: DesignValue, solver: SolverTables) -> list[Feature]:
+    layout, model, method, law = solver.layout, solver.layout.model, solver.method, solver.linear_law
+    ellipsoid, terminal_rows = layout.ellipsoid is not None, len(layout.terminal_rows) > 0
+    input_rows, state_rows = len(model.signals.input_rows) > 0, len(model.signals.state_rows) > 0
+    fixed_stages, terminal_set = layout.free_stages < layout.horizon, design._scaled.terminal_set is not None
+    return [
+        Feature("SINGLE_PRECISION", design.problem.solver.precision == "float32"),
+        Feature("SUITS_HELIUM", model.n >= 4, "enough states to fill a vector register"),
+        Feature("TRACKING", layout.tracking, "theta is a decision variable"),
+        Feature("HAS_FIXED_SET_POINT", terminal_set and not layout.tracking),
+        Feature("HAS_SEVERAL_INPUTS", model.m > 1),
+        Feature("HAS_INPUT_ROWS", input_rows, "Au"),
+        Feature("HAS_STATE_ROWS", state_rows, "Ax"),
+        Feature("HAS_STAGE_ROWS", input_rows or state_rows),
+        Feature("HAS_FIXED_STAGES", fixed_stages, "a control horizon"),
+        Feature("HAS_TAIL", fixed_stages or layout.tracking, "something lies between the free stages and e"),
+        Feature("HAS_EQUALITY", layout.equality),
+        Feature("HAS_ELLIPSOID", ellipsoid),
+        Feature("HAS_TERMINAL_CHECK", layout.equality or ellipsoid, "a terminal condition that is not just bounds"),
+        Feature("HAS_TERMINAL_COST", solver.unconstrained.extra_terminal_cost is not None, "P is not the LQR's"),
+        Feature("HAS_SCHUR_TERM", solver.unconstrained.schur_root is not None, "that, or the equality"),
+        Feature("HAS_TERMINAL_ROWS", terminal_rows, "rows on (e, theta)"),
+        Feature("HAS_TERMINAL_FACES", terminal_rows and not ellipsoid, "all of them plain inequalities"),
+        Feature("HAS_ROWS", terminal_rows or input_rows or state_rows),
+        *(Feature(f"METHOD_{choice.name}", choice is method) for choice in Method),
+        Feature("HAS_ACTIVE_SET", method.has_active_set),
+        Feature("HAS_IMPULSES", solver.impulses is not None),
+        Feature("HAS_SQP", method.has_active_set and ellipsoid),
+        Feature("HAS_ADMM", method.has_admm),
+        Feature("HAS_ADAPTIVE_RHO", solver.admm is not None and len(solver.admm.levels) > 1),
+        Feature("HAS_LINEAR_LAW", law is not None),
+        Feature("HAS_LINEAR_REGION_FACES", law is not None and len(law.faces) > 0),
+    ]

@@ -1,0 +1,51 @@
+"""The fields of the controller's struct."""
+
+from dataclasses import dataclass
+
+from tubegen.solver.tables import SolverTables
+
+
+@dataclass(frozen=True)
+class Field:
+    type: str
+    name: str
+    meaning: str
+    shape: tuple[int, ...] = ()
+
+
+def fields(solver: SolverTables) -> list[Field]:
+    layout, model, places = solver.layout, solver.layout.model, solver.max_active
+    for_active_set = places * (places + 1) // 2 + places * model.n * (solver.unconstrained.schur_root is not None)
+    workspace = max(for_active_set, 2 * layout.constraints if solver.admm else 0)
+    # Small and often used fields come first, where short offsets reach them.
+    return [
+        Field("uint32_t", "budget", "the most iterations in a step"),
+        Field("uint32_t", "iterations", "those of this step so far"),
+        Field("size_t", "kept", "which of `plans` is being followed"),
+        Field("size_t", "n_active", "the size of the working set"),
+        Field("size_t", "max_rank", "the most of its constraints that can be independent"),
+        Field("size_t", "rho_index", "which set of penalties ADMM uses"),
+        Field("uint8_t", "plan_state", "what is known of the kept plan"),
+        Field("bool", "inputs_only", "a best effort is being solved, with no bounds but the inputs'"),
+        Field("bool", "admm_is_warm", "`workspace` holds ADMM's last iterate"),
+        Field("bool", "is_linearised", "`normal` is set"),
+        Field("real", "linear_region_scale", "s of the linear law's region"),
+        Field("real", "inverse_curvature", "r / mu of the terminal ball"),
+        Field("real", "normal", "a, at which that ball is linearised", (model.n,)),
+        Field("real", "set_point", "as coordinates theta", (layout.q,)),
+        Field("real", "set_point_state", "Mx times it", (model.n,)),
+        Field("real", "set_point_input", "Mu times it", (model.m,)),
+        Field("real", "theta_r", "the steady state that this step's cost refers to", (layout.q,)),
+        Field("bool", "starts_run", "per place of the working set, while it is shifted", (places,)),
+        Field("bool", "ends_run", "likewise", (places,)),
+        Field("size_t", "working_set", "each place's constraint", (places,)),
+        Field("real", "sides", "1 for an upper bound, -1 for a lower one", (places,)),
+        Field("real", "multipliers", "lambda", (places,)),
+        Field("real", "residuals", "r", (places,)),
+        Field("real", "linear_terms", "f that the plan has yet to feel", (places,)),
+        Field("real", "direction", "of lambda's step", (places,)),
+        Field("real", "spare", "working space for the factors' update", (places,)),
+        Field("real", "scratch", "a linear term, then the change of a plan that it causes", (layout.size,)),
+        Field("real", "workspace", "what the solver keeps from step to step", (workspace,)),
+        Field("real", "plans", "the kept and the trial plan", (2, layout.size)),
+    ]

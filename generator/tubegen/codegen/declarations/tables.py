@@ -1,0 +1,164 @@
+"""The constant arrays, each with its symbol in docs/formulation.md."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from tubegen._arrays import Array
+from tubegen.codegen.declarations.constants import UNLIMITED
+from tubegen.model.design import DesignValue
+from tubegen.model.rounding import residual_tolerance
+from tubegen.solver.admm import Admm
+from tubegen.solver.tables import SolverTables
+from tubegen.solver.unconstrained import steady_metric
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Without values, the design has no such table."""
+
+    name: str
+    size: str
+    values: Array | None
+    meaning: str
+
+
+def tables(design: DesignValue, solver: SolverTables) -> list[Table]:
+    found = [*_units(design), *_plant(solver), *_feasibility(design, solver), *_steady_states(design, solver)]
+    found += [*_unconstrained(solver), *(_admm(solver.admm) if solver.admm else ())]
+    return [table for table in found if table.values is not None]
+
+
+def _units(design: DesignValue) -> list[Table]:
+    model, precision = design._scaled.model, design.problem.solver.precision
+    u_min, u_max = np.array([(signal.lower, signal.upper) for signal in model.signals if signal.kind == "input"]).T
+    return [
+        Table(
+            "state_origin", "NX", model.x_ref, "The steady state that the design is made around, in the user's units"
+        ),
+        Table("input_origin", "NU", model.u_ref, "Its input"),
+        Table("state_scale", "NX", model.x_scale, "The user's units in one scaled unit"),
+        Table("input_scale", "NU", model.u_scale, "The same for the inputs"),
+        Table("state_inverse_scale", "NX", 1 / model.x_scale, "1 / state_scale"),
+        Table("input_inverse_scale", "NU", 1 / model.u_scale, "1 / input_scale"),
+        Table("input_min", "NU", -_rounded_down(-u_min, precision), "u_min in the user's units, rounded up"),
+        Table("input_max", "NU", _rounded_down(u_max, precision), "u_max, rounded down"),
+    ]
+
+
+def _plant(solver: SolverTables) -> list[Table]:
+    model = solver.layout.model
+    plant, input_rows, state_rows = np.hstack([model.A, model.B]), model.signals.input_rows, model.signals.state_rows
+    return [
+        Table("plant_terms", "PLANT_TERMS", plant[plant != 0], "The numbers of [A B] that are not zero, row by row"),
+        Table("adjoint_terms", "PLANT_TERMS", plant.T[plant.T != 0], "The same, column by column"),
+        Table("plant_a", "NX * NX", model.A, "A"),
+        Table("plant_b", "NX * NU", model.B, "B"),
+        Table("plant_a_transposed", "NX * NX", model.A.T, "A'"),
+        Table("plant_b_transposed", "NU * NX", model.B.T, "B'"),
+        Table("input_rows", "INPUT_ROWS * NU", input_rows, "Au"),
+        Table("input_rows_transposed", "NU * INPUT_ROWS", input_rows.T, "Au'"),
+        Table("state_rows_transposed", "NX * STATE_ROWS", state_rows.T, "Ax'"),
+        Table("state_rows", "STATE_ROWS * NX", state_rows, "Ax"),
+    ]
+
+
+def _feasibility(design: DesignValue, solver: SolverTables) -> list[Table]:
+    scaled, layout, precision = design._scaled, solver.layout, design.problem.solver.precision
+    model, allowance = scaled.model, scaled.allowance
+    rows = layout.terminal_rows if layout.tracking else layout.terminal_rows[:, : model.n]
+    lower, upper = -_rounded_down(-layout.lower, precision), _rounded_down(layout.upper, precision)
+    largest_w = np.abs(model.w_center) + np.abs(model.H).sum(axis=1) + allowance.widening
+    weights, response = 1 / residual_tolerance(model, precision), solver.response_feedforward
+    return [
+        Table("terminal_rows", "TERMINAL_ROWS * TERMINAL_COLUMNS", rows, "X_f: rows on e, and with tracking on theta"),
+        Table("lower_bounds", "CONSTRAINTS", lower, "Of z: the limits less the tube, rounded up. A line is a stage"),
+        Table("upper_bounds", "CONSTRAINTS", upper, "The same, rounded down"),
+        Table("ellipsoid_support", "STEADY_ROWS", layout.ellipsoid_support, "Per steady row, what a unit of r adds"),
+        Table("terminal_tolerance", "NX", allowance.terminal_tolerance, "A feasible plan may miss e = 0 by this"),
+        Table("residual_weight", "NX", weights, "1 / the residual of the dynamics that a feasible plan may have"),
+        Table("disturbance_bound", "NX", largest_w, "A box around W and the rounding errors"),
+        Table("response_feedforward", "HORIZON * NU * NX", response, "Phi_u(k) - K_lqr Phi_x(k): v[k] per unit of w"),
+        Table("terminal_gain", "NU * NX", scaled.terminal_gain, "K_t"),
+    ]
+
+
+def _steady_states(design: DesignValue, solver: SolverTables) -> list[Table]:
+    scaled, model = design._scaled, design._scaled.model
+    weighted = np.hstack([model.steady_u.T @ model.R, model.steady_x.T @ model.Q])
+    projection = scipy.linalg.lstsq(steady_metric(solver.layout), weighted, 1e-15)[0]
+    weighted = model.steady_x.T @ scaled.lqr_cost
+    nearest = scipy.linalg.lstsq(weighted @ model.steady_x, weighted, 1e-9)[0]
+    initial = np.zeros(solver.layout.q)
+    if scaled.target is not None:
+        x, u = scaled.target
+        initial = projection @ model.scaled_point(u, x)
+    # A steady state has to fit the last stages. For the linear law it has to fit them all.
+    stages = slice(0 if solver.linear_law else -2, None)
+    lower = np.clip(scaled.lower[stages].max(axis=0), -UNLIMITED, -1e-12)
+    upper = np.clip(scaled.upper[stages].min(axis=0), 1e-12, UNLIMITED)
+    return [
+        Table("steady_states", "NX * NTHETA", model.steady_x, "Mx: xs = Mx theta"),
+        Table("steady_inputs", "NU * NTHETA", model.steady_u, "Mu: us = Mu theta"),
+        Table("steady_projection", "NTHETA * (NU + NX)", projection, "The theta nearest to (u, x), under R and Q"),
+        Table("nearest_steady_gain", "NTHETA * NX", nearest, "The theta nearest to x, under P_lqr"),
+        Table("initial_set_point", "NTHETA", initial, "The spec's set-point, as theta"),
+        Table("steady_lower", "STAGE_SIZE", lower, "The tightest lower bound of each entry of a stage"),
+        Table("steady_upper", "STAGE_SIZE", upper, "The tightest upper bound"),
+    ]
+
+
+def _unconstrained(solver: SolverTables) -> list[Table]:
+    free, lqr = solver.unconstrained, solver.unconstrained.lqr
+    found = [
+        Table("lqr_gain", "NU * NX", lqr.gain, "K_lqr, from the Riccati equation for Q and R"),
+        Table("lqr_gain_transposed", "NX * NU", lqr.gain.T, "K_lqr'"),
+        Table("input_hessian", "NU * NU", free.input_hessian, "Hv = R + B' P_lqr B"),
+        Table("input_hessian_inverse", "NU * NU", lqr.hessian_inverse, "Hv^-1"),
+        Table("no_feedforward", "NU * NU", 0 * lqr.hessian_inverse, "In place of Hv^-1 beyond the control horizon"),
+        Table("steady_bias", "NU * NTHETA", free.steady_bias, "Mu - K_lqr Mx, which gives b from theta"),
+        Table("theta_hessian", "NTHETA * NTHETA", free.theta_hessian, "Htheta = Mx' P_lqr Mx + T"),
+        Table("theta_hessian_inverse", "NTHETA * NTHETA", free.theta_hessian_inverse, "Htheta^-1"),
+        Table("theta_gain", "NTHETA * NX", free.theta_gain, "Htheta^-1 Mx' P_lqr"),
+        Table("terminal_multiplier_gain", "NX * NX", free.terminal_multiplier_gain, "-SCHUR_SIGN F'F (A + B K_lqr)^N"),
+        Table("extra_terminal_cost", "NX * NX", free.extra_terminal_cost, "P - P_lqr"),
+        Table("schur_root", "NX * NX", free.schur_root, "F"),
+    ]
+    if impulses := solver.impulses:
+        found += [
+            Table("feedforward_scale", "NU * NU", impulses.feedforward_scale, "Hv^(-1/2), symmetric"),
+            Table("impulse_response", "STAGE_SIZE * HORIZON * NU", impulses.response, "The last stage's rows of C"),
+        ]
+    if law := solver.linear_law:
+        found += [
+            Table("linear_law_gain", "NU * NX", law.gain, "The unconstrained optimum's u[0] per unit of d"),
+            Table("linear_region_shape", "NX * NX", law.shape, "The ellipsoid of the linear law's region"),
+            Table("linear_region_faces", "LINEAR_REGION_FACES * NX", law.faces, "The faces that cut it"),
+        ]
+    return found
+
+
+def _admm(admm: Admm) -> list[Table]:
+    stage_rho, terminal_rho = (
+        np.array([getattr(at.rho, part) for at in admm.levels]) for part in ("stage", "terminal")
+    )
+    gains = np.array([level.gains.gain for level in admm.levels])
+    inverses = np.array([level.gains.hessian_inverse for level in admm.levels])
+    borders = np.array([level.border for level in admm.levels])
+    return [
+        Table("stage_rho", "RHO_LEVELS * STAGE_SIZE", stage_rho, "rho, per level and entry of a stage"),
+        Table("terminal_rho", "RHO_LEVELS", terminal_rho, "rho of the terminal rows"),
+        Table("admm_gains", "RHO_LEVELS * NU * NX", gains, "The Riccati gain with each level's rho added to Q and R"),
+        Table("admm_gains_transposed", "RHO_LEVELS * NX * NU", gains.transpose(0, 2, 1), "Their transposes"),
+        Table("admm_hessian_inverses", "RHO_LEVELS * NU * NU", inverses, "Hv^-1, likewise"),
+        Table("admm_borders", "RHO_LEVELS * BORDER * BORDER_RESIDUALS", borders, "The inverse Schur complements"),
+        Table("theta_coupling", "(NU + NX) * NTHETA", admm.theta_coupling, "(R Mu, Q Mx): f on a stage per theta"),
+    ]
+
+
+def _rounded_down(limits: Array, precision: str) -> Array:
+    limits = np.clip(limits, -UNLIMITED, UNLIMITED)
+    rounded = limits.astype(precision)
+    rounded = np.where(rounded > limits, np.nextafter(rounded, -np.inf, dtype=precision), rounded)
+    return np.where(np.abs(limits) == UNLIMITED, limits, rounded.astype(float))
