@@ -1,6 +1,6 @@
 """Every formulation against the oracle, in both precisions, by both methods: python tests/solver/accuracy.py [SEED]
 
-The exit status is 1 for a wrong answer. Runs in which ADMM alone uses up its budget are listed.
+The exit status is 1 for a wrong answer, or if ADMM alone uses up its budget on more than a fifth of its designs.
 pytest gives each formulation one of the four solvers.
 """
 
@@ -49,18 +49,21 @@ def compare(rig, starts, steps):
 
 
 def main(seed):
-    failures = 0
+    failures = slow = 0
     for index, (formulation, solver) in enumerate(itertools.product(FORMULATIONS, SOLVERS)):
         rig = random_rig.__wrapped__(*formulation, *solver, seed=1000 * seed + index // len(SOLVERS))
         try:
             iterations, errors = compare(rig, starts=4, steps=5)
             outcome = f"error {errors.max():.1e}, at most {iterations.max():.0f} iterations"
         except SlowAdmm as failure:
-            outcome = f"out of budget: {failure}"
+            # A limit of the method, which docs/solver.md states: the status says so, and no input is wrong.
+            slow, outcome = slow + 1, f"out of budget: {failure}"
         except AssertionError as failure:
             failures, outcome = failures + 1, f"FAILED: {failure}"
         print(rig.problem.name, *formulation, *solver, outcome, flush=True)
-    return int(failures > 0)
+    by_admm = len(FORMULATIONS) * sum(method == "admm" for _, method in SOLVERS)
+    print(f"{failures} wrong answers. ADMM alone used up its budget on {slow} of {by_admm} designs.")
+    return int(failures > 0 or slow > by_admm / 5)
 
 
 if __name__ == "__main__":

@@ -47,12 +47,8 @@ def assert_same(ours, reference):
 
 
 def hard_start(rig):
-    """One that keeps ADMM busy for two steps, both of which it finishes."""
-
-    def effort(x):
-        return min(step.iterations * (step.status == Status.OPTIMAL) for _, step in rig.run(rig.fresh(), x, 2))
-
-    return max(rig.edges(8, share=0.99), key=effort)
+    """One that keeps ADMM busy for two steps."""
+    return max(rig.edges(8, share=0.99), key=lambda x: min(step.iterations for _, step in rig.run(rig.fresh(), x, 2)))
 
 
 @pytest.mark.parametrize("kind", KINDS, ids=str)
@@ -75,7 +71,10 @@ def test_warm_iterates_agree(kind):
     controller, x0, layout = rig.fresh(), hard_start(rig), rig.tables.layout
     controller.reset()
     first = controller.step(x0)
-    assert first.status == Status.OPTIMAL and controller._state.admm_is_warm
+    # From the hardest start, tracking with the ellipsoid uses up ADMM's budget, as docs/solver.md says it can. The
+    # iterates must agree after that too.
+    may_be_cut_short = kind[:2] == ("ellipsoid", True) and first.iterations == rig.tables.budget
+    assert first.status == (Status.SAFE if may_be_cut_short else Status.OPTIMAL) and controller._state.admm_is_warm
     saved = bytes(controller._ffi.buffer(controller._state))
     warm, rho_index = read(controller, controller._state.workspace, layout.constraints), controller._state.rho_index
     warm[: layout.stages_end - layout.stage_size] = warm[layout.stage_size : layout.stages_end].copy()
