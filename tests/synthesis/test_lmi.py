@@ -1,15 +1,25 @@
-"""The tightening gain from the LMIs."""
+"""The tightening gain from the LMIs, and how all LMIs use cvxpy."""
 
 import itertools
+import json
+import subprocess
+import sys
+import warnings
+from dataclasses import replace
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
 import pytest
+from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
 from support.designs import designed
 from support.plants import chisci, reactor
-from tubegen import DesignError
-from tubegen.numerics import semidefinite
+from tubegen import DesignError, Problem
+from tubegen.model.storage import to_document
+from tubegen.numerics import conic
+from tubegen.synthesis.construction import construct
+from tubegen.synthesis.obstacles.obstacle import Obstacle
 from tubegen.synthesis.tightening import lmi
 
 
@@ -49,14 +59,84 @@ def test_vertex_form_matches_the_papers_program(rho, mu):
     assert design._findings.gamma == pytest.approx(best, rel=5e-3)
 
 
-def test_an_answer_that_breaks_its_inequalities_is_not_used(monkeypatch):
-    solve = semidefinite.solve
+def too_small(solve, *arguments):
+    found = solve(*arguments)
+    return found and (0.9 * found[0], 0.9 * found[1], found[2])
 
-    def too_small(*arguments):
-        found = solve(*arguments)
-        return found and found | {"S": 0.9 * found["S"], "Y": 0.9 * found["Y"]}
 
-    monkeypatch.setattr(semidefinite, "solve", too_small)
+def beyond_rho(solve, data, *arguments):
+    return solve(replace(data, rho=1.0), *arguments)
+
+
+def beyond_mu(solve, data, *arguments):
+    return solve(replace(data, mu=None), *arguments)
+
+
+@pytest.mark.parametrize(("wrong", "options"), [(too_small, {}), (beyond_rho, {"rho": 0.56}), (beyond_mu, {"mu": 0.2})])
+def test_an_answer_that_breaks_its_inequalities_is_not_used(monkeypatch, wrong, options):
+    problem = Problem.from_dict(chisci(tightening={"method": "lmi", "lambda": 0.6, **options}))
+    construct(problem)
+    monkeypatch.setattr(lmi, "_minimise_gamma", partial(wrong, lmi._minimise_gamma))
     monkeypatch.setattr(lmi, "_solved", {})
+    with pytest.raises(Obstacle, match="LMIs for the tightening gain have no solution"):
+        construct(problem)
+
+
+class PanicException(BaseException):
+    """As Clarabel's Rust core raises it."""
+
+
+@pytest.mark.parametrize("failure", [PanicException, cp.SolverError])
+def test_a_solver_that_fails_is_survived(monkeypatch, failure):
+    def fail(*arguments, **options):
+        raise failure
+
+    monkeypatch.setattr(SolvingChain, "solve_via_data", fail)
+    monkeypatch.setattr(lmi, "_solved", {})
+    assert designed(chisci(controller={"terminal": "ellipsoid"})).guarantee == "exact"  # by a Lyapunov equation
     with pytest.raises(DesignError, match="LMIs for the tightening gain have no solution"):
         lmi_design(chisci, **{"lambda": 0.6})
+
+
+def test_a_solve_that_stalls_is_used_in_silence(monkeypatch, capfd):
+    settings = conic.settings
+    unreachable = {f"reduced_tol_{name}": 0.0 for name in ("gap_abs", "gap_rel", "feas")}
+    monkeypatch.setattr(conic, "settings", lambda _: settings(0.0) | unreachable)
+    problem = Problem.from_dict(chisci(tightening={"method": "lmi", "lambda": 0.6}))
+    monkeypatch.setattr(lmi, "_solved", {})
+    with warnings.catch_warnings(record=True) as seen:
+        warnings.simplefilter("always")
+        filters = list(warnings.filters)
+        assert construct(problem)._findings.gamma == pytest.approx(0.003859, rel=1e-3)
+        assert warnings.filters == filters
+    assert not seen and capfd.readouterr() == ("", "")
+
+
+FRESH_PROCESS = """
+import json, sys, tubegen
+from tubegen.cli import main
+from tubegen.model.storage import to_document
+
+*without_lmis, with_lmis = (tubegen.Problem.from_dict(spec) for spec in json.load(sys.stdin))
+for number, problem in enumerate(without_lmis):
+    design = tubegen.design(problem)
+    tubegen.generate(design, f"folder{number}")
+    tubegen.simulate(design)
+    sys.argv = ["tubegen", "verify", f"folder{number}"]
+    try:
+        main()
+    except SystemExit as done:
+        assert not done.code
+before = "cvxpy" in sys.modules
+document = to_document(tubegen.design(with_lmis))
+print(json.dumps([before, "cvxpy" in sys.modules, document]))
+"""
+
+
+def test_only_lmis_import_cvxpy_and_another_process_gives_the_same_design(tmp_path):
+    with_lmis = chisci(tightening={"method": "lmi"}, controller={"terminal": "ellipsoid"})
+    specs = json.dumps([chisci(controller={"terminal": None}), chisci(controller={"terminal": "polytope"}), with_lmis])
+    command = [sys.executable, "-c", FRESH_PROCESS]
+    done = subprocess.run(command, input=specs, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.splitlines()[-1] == json.dumps([False, True, to_document(designed(with_lmis))])

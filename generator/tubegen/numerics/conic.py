@@ -21,44 +21,55 @@ def minimise(
     equal: Sequence[Block] = (),
     at_most: Sequence[Block] = (),
     second_order: Sequence[Block] = (),
-    semidefinite: Sequence[Block] = (),
-    exponential: Sequence[Block] = (),
     tolerance: float = 1e-8,
 ) -> Array | None:
     """Minimises z' quadratic z / 2 + linear' z, or returns None if no point was found.
 
-    For each block (G, h), h - G z is zero, is not negative, lies in a second-order cone, is the packed upper
-    triangle of a positive semidefinite matrix, or is (a, 1, b) with exp(a) <= b.
+    For each block (G, h), h - G z is zero, is not negative, or lies in a second-order cone.
     """
     cones = [clarabel.ZeroConeT(len(h)) for _, h in equal]
     cones += [clarabel.NonnegativeConeT(len(h)) for _, h in at_most]
     cones += [clarabel.SecondOrderConeT(len(h)) for _, h in second_order]
-    cones += [clarabel.PSDTriangleConeT(int(np.sqrt(2 * len(h)))) for _, h in semidefinite]
-    cones += [clarabel.ExponentialConeT() for _ in exponential]
-    blocks = [*equal, *at_most, *second_order, *semidefinite, *exponential]
+    blocks = [*equal, *at_most, *second_order]
     size = len(linear)
-    settings = clarabel.DefaultSettings()
-    settings.verbose = False
-    settings.max_threads = 1  # the same spec must give the same bytes
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
-    settings.chordal_decomposition_enable = False
+    options = clarabel.DefaultSettings()
+    for name, value in settings(tolerance).items():
+        setattr(options, name, value)
     solver = clarabel.DefaultSolver(
         sparse.triu(sparse.csc_matrix((size, size) if quadratic is None else quadratic), format="csc"),
         linear,
         sparse.vstack([sparse.csc_matrix(G) for G, _ in blocks], format="csc"),
         np.concatenate([h for _, h in blocks]),
         cones,
-        settings,
+        options,
     )
     try:
         solution = solver.solve()
     except BaseException as error:
-        # Clarabel's Rust core panics when an eigenvalue decomposition fails, and a panic is no Exception.
-        if type(error).__name__ != "PanicException":
+        if not is_panic(error):
             raise
         return None
-    point = np.array(solution.x)
-    return point if str(solution.status) not in _NO_POINT and np.isfinite(point).all() else None
+    return np.array(solution.x) if has_point(solution) else None
+
+
+def settings(tolerance: float) -> dict[str, Any]:
+    return {
+        "verbose": False,
+        "max_threads": 1,  # the same spec must give the same bytes
+        "chordal_decomposition_enable": False,
+        "tol_gap_abs": tolerance,
+        "tol_gap_rel": tolerance,
+        "tol_feas": tolerance,
+    }
+
+
+def has_point(solution: Any) -> bool:
+    return str(solution.status) not in _NO_POINT and bool(np.isfinite(solution.x).all())
+
+
+def is_panic(error: BaseException) -> bool:
+    """Clarabel's Rust core panics when an eigenvalue decomposition fails, and a panic is no Exception."""
+    return type(error).__name__ == "PanicException"
 
 
 def between(rows: Any, lower: Array, upper: Array) -> Block:

@@ -1,6 +1,10 @@
 """The terminal ellipsoid of largest volume, and a terminal gain that allows a larger one than the LQR's.
 
-The LMIs only propose shapes. Contraction, level and smallest radius of each are then computed in NumPy.
+The paper's section 4.3 finds any feasible K_t and P, with x' P x <= 1 as the set. That ties the set's size to the scale
+of Q and R, so here its LMIs make two programs that maximise the volume: `_solve_gain` has the cost's decrease and the
+limits, and `_solve_shape`, for a given K_t, has invariance and the limits. The set is x' S^-1 x <= 1, and Y = K_t S.
+
+The LMIs only propose gains and shapes. Cost, contraction, level and smallest radius are then computed in NumPy.
 """
 
 import numpy as np
@@ -14,11 +18,8 @@ from tubegen.synthesis.terminal.requirements import EXTENT, Requirements
 MOST_INFLATION = 4.0  # of the terminal cost over the LQR's
 _CONTRACTIONS = (0.1, 0.3, 0.55, 0.8, 0.93)  # shares of the slowest mode's decay that the shape is asked to show
 _LARGEST_MIN_RADIUS = 0.95
-_TRACKING_MIN_RADII = (
-    0.01,
-    0.05,
-    0.25,
-)  # steady states stay this share of the set from the limits; the first that works
+# Steady states stay this share of the set from the limits. The first that works is taken.
+_TRACKING_MIN_RADII = (0.01, 0.05, 0.25)
 
 
 def invariant_ellipsoid(needs: Requirements) -> Ellipsoid | None:
@@ -31,7 +32,7 @@ def invariant_ellipsoid(needs: Requirements) -> Ellipsoid | None:
 
 def merit(needs: Requirements, ellipsoid: Ellipsoid) -> float:
     """The geometric mean of the semi-axes. With tracking, only the radii that let the steady state move count."""
-    share = _reach_share(needs, ellipsoid)
+    share = _room_used(needs, ellipsoid)
     size = np.exp(-np.linalg.slogdet(ellipsoid.shape)[1] / len(ellipsoid.shape)) / share
     return float(size * (1 - needs.tracking * ellipsoid.min_radius * share))
 
@@ -45,12 +46,12 @@ def _largest_with_radius(needs: Requirements, goal: float) -> Ellipsoid | None:
         first = _lyapunov_shape(needs, rate)
         larger = _largest_shape(needs, rate, goal, first) if needs.model.n <= sdp.LARGEST_PLANT else None
         fitted = [fit for S in (first, larger) if S is not None and (fit := _fit(needs, S))]
-        good = [fit for fit in fitted if fit.min_radius * _reach_share(needs, fit) <= 1.05 * goal]
+        good = [fit for fit in fitted if fit.min_radius * _room_used(needs, fit) <= 1.05 * goal]
         found = max(good, key=lambda fit: merit(needs, fit), default=None)
         if best and (not found or merit(needs, found) <= merit(needs, best)):
             break
         best = found
-        if best and best.min_radius * _reach_share(needs, best) < 0.9 * goal:
+        if best and best.min_radius * _room_used(needs, best) < 0.9 * goal:
             break  # robustness costs nothing here, and a faster contraction would only shrink the set
     return best
 
@@ -70,32 +71,56 @@ def roomier_gain(needs: Requirements, lqr_cost: Array) -> Array | None:
     stretch = (np.linalg.norm(needs.law @ factor, axis=1) / room).max()
     factor = factor / stretch
     inverse = np.linalg.inv(factor)
-    A, B = inverse @ model.A @ factor, inverse @ model.B
-    Q_root, R_root = stretch * linear.square_root(model.Q) @ factor, stretch * linear.square_root(model.R)
-    state_rows = model.signals.values(np.zeros((m, n)), factor) / room[:, None]
-    input_rows = model.signals.values(np.eye(m), np.zeros((n, m))) / room[:, None]
-
-    def conditions(z: sdp.Unknowns) -> sdp.Conditions:
-        S, Y, level = z["S"], z["Y"], z["level"][0]
-        # Scaled by sqrt(level), the stage cost is bounded through its own unknown, which keeps each LMI small.
-        stage_cost = sdp.lower_blocks([z["L"]], [np.vstack([Q_root @ S, R_root @ Y]), level * np.eye(n + m)])
-        decrease = sdp.lower_blocks([S - z["L"]], [A @ S + B @ Y, S])
-        inputs = sdp.lower_blocks([S], [Y, z["U"]])
-        used = np.sum(state_rows @ S * state_rows, axis=1) + np.sum(input_rows @ z["U"] * input_rows, axis=1)
-        matrices = [stage_cost, decrease, inputs, S - level / MOST_INFLATION * np.eye(n), _volume(z)]
-        return sdp.Conditions(0.0, np.diag(z["Z"]), 1 - used, matrices)
-
-    square = sdp.symmetric_entries(n)
-    bases = {"S": square, "L": square, "Z": sdp.triangular_entries(n), "U": sdp.symmetric_entries(m)}
-    found = sdp.solve(bases | {"Y": sdp.free_entries(m, n), "level": sdp.free_entries(1)}, conditions)
-    if found is None or sdp.cholesky(found["S"]) is None:
+    state_rows = model.signals.rows[:, m:] @ factor / room[:, None]
+    input_rows = model.signals.rows[:, :m] / room[:, None]
+    local_gain = _solve_gain(
+        A=inverse @ model.A @ factor,
+        B=inverse @ model.B,
+        Q_root=stretch * linear.square_root(model.Q) @ factor,
+        R_root=stretch * linear.square_root(model.R),
+        A_x=state_rows[state_rows.any(axis=1)],
+        A_u=input_rows[input_rows.any(axis=1)],
+    )
+    if local_gain is None:
         return None
-    gain = np.linalg.solve(found["S"], found["Y"].T).T @ inverse
+    gain = local_gain @ inverse
     loop = model.A + model.B @ gain
     if linear.spectral_radius(loop) >= linear.MARGINAL:
         return None
     excess = linear.lyapunov(loop, model.Q + gain.T @ model.R @ gain) - 1.001 * MOST_INFLATION * cost
     return gain if np.linalg.eigvalsh(excess)[-1] <= 0 else None
+
+
+def _solve_gain(A: Array, B: Array, Q_root: Array, R_root: Array, A_x: Array, A_u: Array) -> Array | None:
+    """K_t from the LMIs of section 4.3, unchecked. The LQR's cost is |x|^2, and the tightened b_x and b_u are 1."""
+    import cvxpy as cp
+
+    n, m = B.shape
+    S, Y, level = cp.Variable((n, n), symmetric=True), cp.Variable((m, n)), cp.Variable()
+    L, U = cp.Variable((n, n), symmetric=True), cp.Variable((m, m), symmetric=True)
+    AS_BY, weighted = A @ S + B @ Y, cp.vstack([Q_root @ S, R_root @ Y])
+
+    # Cost decrease: P - A_Kt' P A_Kt >= Q + K_t' R K_t for P = level S^-1, where the paper has level = 1.
+    # Its one LMI is split at L >= (S Q S + Y' R Y) / level, which is equivalent and quicker.
+    cost_decrease = [
+        cp.bmat([[S - L, AS_BY.T], [AS_BY, S]]) >> 0,
+        cp.bmat([[L, weighted.T], [weighted, level * np.eye(n + m)]]) >> 0,
+    ]
+
+    # State limits: A_x,j S A_x,j' <= 1 for each row j.
+    state_limits = [cp.diag(A_x @ S @ A_x.T) <= 1]
+
+    # Input limits: A_u,j Y S^-1 Y' A_u,j' <= 1 for each row j.
+    # The paper has an LMI for each row. One for U >= Y S^-1 Y' is equivalent, and quicker with several inputs.
+    input_limits = [cp.bmat([[U, Y], [Y.T, S]]) >> 0, cp.diag(A_u @ U @ A_u.T) <= 1]
+
+    # Not in the paper: P <= MOST_INFLATION I, or the volume would be bought with any loss of performance.
+    cost_bound = [S >> level / MOST_INFLATION * np.eye(n)]
+
+    program = cp.Problem(cp.Maximize(cp.log_det(S)), cost_decrease + state_limits + input_limits + cost_bound)
+    if not sdp.solve(program, tolerance=1e-7) or sdp.cholesky(np.asarray(S.value)) is None:
+        return None
+    return np.linalg.solve(np.asarray(S.value), np.asarray(Y.value).T).T
 
 
 def _shaping_room(needs: Requirements) -> Array:
@@ -106,7 +131,7 @@ def _shaping_room(needs: Requirements) -> Array:
     return np.minimum(room, EXTENT)
 
 
-def _reach_share(needs: Requirements, ellipsoid: Ellipsoid) -> float:
+def _room_used(needs: Requirements, ellipsoid: Ellipsoid) -> float:
     return float((ellipsoid.support / _shaping_room(needs)).max())
 
 
@@ -137,32 +162,33 @@ def _largest_shape(needs: Requirements, rate: float, goal: float, near: Array) -
 
 
 def _solve_shape(needs: Requirements, rate: float, goal: float, factor: Array) -> Array | None:
+    """S from the LMIs of section 4.3 for a given K_t, unchecked, for the state z with x = factor z.
+
+    The paper's invariance LMI, one for each vertex of L(N), holds at the radius 1. With tracking the set shrinks near a
+    limit, so contraction and a bound on the disturbance replace it: they give invariance at every radius from `goal`.
+    """
+    import cvxpy as cp
+
     n, inverse = len(factor), np.linalg.inv(factor)
-    loop, rows = inverse @ needs.loop @ factor, needs.law @ factor / _shaping_room(needs)[:, None]
-    # By Cauchy-Schwarz the generators' lengths sum to at most |S^-1/2 push|, with equality at S = I.
+    A_Kt, rows = inverse @ needs.loop @ factor, needs.law @ factor / _shaping_room(needs)[:, None]
     generators = inverse @ _disturbances(needs)
     lengths = np.linalg.norm(generators, axis=0)
-    push = linear.square_root(lengths.sum() * (generators / lengths) @ generators.T) / (goal * (1 - rate))
+    D = linear.square_root(lengths.sum() * (generators / lengths) @ generators.T) / (goal * (1 - rate))
 
-    def conditions(z: sdp.Unknowns) -> sdp.Conditions:
-        S = z["S"]
-        matrices = [(rate**2 * S - loop @ S @ loop.T) / (1 - rate), _volume(z)]
-        positive = 1 - np.sum(rows @ S * rows, axis=1)
-        if "T" in z:
-            matrices.append(sdp.lower_blocks([z["T"]], [push, S]))
-            positive = np.append(positive, 1 - np.trace(z["T"]))
-        return sdp.Conditions(0.0, np.diag(z["Z"]), positive, matrices)
+    S, T = cp.Variable((n, n), symmetric=True), cp.Variable((n, n), symmetric=True)
 
-    bases = {"S": sdp.symmetric_entries(n), "Z": sdp.triangular_entries(n)}
-    if np.linalg.norm(push) > 0.1:
-        bases["T"] = bases["S"]
-    found = sdp.solve(bases, conditions)
-    return None if found is None else found["S"]
+    # Contraction: A_Kt S A_Kt' <= rate^2 S. The division keeps the LMI of order one for a slow loop.
+    contraction = [(rate**2 * S - A_Kt @ S @ A_Kt.T) / (1 - rate) >> 0]
 
+    # Disturbance: the sum of |S^-1/2 g| over the generators g of L(N) is at most goal (1 - rate).
+    # By Cauchy-Schwarz trace(D' S^-1 D) <= 1 suffices, and is exact at S = I. A small D does not bind.
+    disturbance = [cp.bmat([[T, D.T], [D, S]]) >> 0, cp.trace(T) <= 1] if np.linalg.norm(D) > 0.1 else []
 
-def _volume(z: sdp.Unknowns) -> Array:
-    """If this is positive semidefinite for a triangular Z, the product of Z's diagonal is at most det S."""
-    return sdp.lower_blocks([z["S"]], [z["Z"].T, np.diag(np.diag(z["Z"]))])
+    # State and input limits: with K_t given, both are c S c' <= 1, for each row c of A_x and of A_u K_t.
+    limits = [cp.diag(rows @ S @ rows.T) <= 1]
+
+    program = cp.Problem(cp.Maximize(cp.log_det(S)), contraction + disturbance + limits)
+    return np.asarray(S.value) if sdp.solve(program, tolerance=1e-7) else None
 
 
 def _disturbances(needs: Requirements) -> Array:
@@ -179,7 +205,7 @@ def _fit(needs: Requirements, S: Array) -> Ellipsoid | None:
     factor = factor / (share * (1 + 1e-12) if share > 0 else 1.0)
     shape = np.tril(np.linalg.inv(factor))
     rate = np.linalg.norm(shape @ needs.loop @ factor, 2)
-    push = np.linalg.norm(shape @ _disturbances(needs), axis=0).sum()
-    if push >= _LARGEST_MIN_RADIUS * (1 - rate):
+    disturbance = np.linalg.norm(shape @ _disturbances(needs), axis=0).sum()
+    if disturbance >= _LARGEST_MIN_RADIUS * (1 - rate):
         return None
-    return Ellipsoid(shape, np.linalg.norm(needs.law @ factor, axis=1), float(push / (1 - rate) * (1 + 1e-6)))
+    return Ellipsoid(shape, np.linalg.norm(needs.law @ factor, axis=1), float(disturbance / (1 - rate) * (1 + 1e-6)))

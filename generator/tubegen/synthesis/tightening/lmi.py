@@ -1,12 +1,12 @@
-"""The tightening gain from the paper's LMIs: the smallest invariant ellipsoid that the inputs can afford.
+"""The tightening gain K from the LMIs of the paper's section 4.1. `_minimise_gamma` states them.
 
-With S the ellipsoid's matrix and Y = K S, minimise gamma such that the ellipsoid is invariant on W with multiplier
-lambda, lies in sqrt(gamma) X, needs at most rho U, and contracts by mu.
+The ellipsoid is x' S^-1 x <= 1, and Y = K S. The rest of this file searches lambda, chooses the coordinates in which
+to solve, and checks each answer.
 """
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,9 +21,9 @@ from tubegen.problem.sections import TighteningOptions
 from tubegen.synthesis.obstacles.obstacle import Obstacle
 
 _STRICTNESS = 2e-6  # asked of the solver, in coordinates where S is near the identity, so that the check passes
-_FLOOR = 3e-3  # the ellipsoid also absorbs a ball this much smaller than W, which keeps it from being flat
+_FLOOR = 3e-3  # the radius of a ball that is added to W, over W's size
+_REGULARISATION = 1e-5
 _STEP = np.log(2.0)  # of log(1 - lambda) in the search
-_PULL = 1e-5  # toward the last answer, in the directions that gamma does not feel
 _REFINEMENTS = 4
 _REMEMBERED = 8
 
@@ -40,10 +40,11 @@ class LmiGain:
 class _Data:
     A: Array
     B: Array
-    state_rows: Array  # each divided by its room
-    input_rows: Array  # and by rho
-    disturbances: list[Array]  # one matrix of generators, or one column per vertex
-    floor: Array
+    A_x: Array  # X is |A_x x| <= 1 and U is |A_u u| <= 1: b_x = b_u = 1, as the section's last remark advises
+    A_u: Array
+    W: list[Array]  # one column w for each vertex, or one matrix of all generators
+    floor: Array  # the shape of the ball that is added to W
+    rho: float
     mu: float | None
 
 
@@ -54,8 +55,9 @@ def lmi_gain(formulation: Formulation, model: PredictionModel, guess: Array) -> 
     """`guess` is any stabilising gain, from which the first coordinates and lambda are taken."""
     options = formulation.tightening
     data = _collect(model, options, _room(formulation, model))
-    parts = [data.A, data.B, data.state_rows, data.input_rows, guess, *data.disturbances]
-    key = repr((data.mu, options.lambda_, [p.shape for p in parts])).encode() + b"".join(p.tobytes() for p in parts)
+    parts = [data.A, data.B, data.A_x, data.A_u, guess, *data.W]
+    key = repr((data.rho, data.mu, options.lambda_, [p.shape for p in parts])).encode()
+    key += b"".join(p.tobytes() for p in parts)
     if key not in _solved:
         if len(_solved) >= _REMEMBERED:
             _solved.clear()
@@ -89,15 +91,15 @@ def _collect(model: PredictionModel, options: TighteningOptions, room: Array) ->
         disturbances = [(model.w_center + model.H @ corner)[:, None] for corner in corners]
     floor = _FLOOR * np.abs(np.hstack(disturbances)).max() * np.eye(n)
     state_rows = state_rows if state_rows.size else np.eye(n)  # without limits, gamma is measured against the scales
-    return _Data(model.A, model.B, state_rows, input_rows / options.rho, disturbances, floor, options.mu)
+    return _Data(model.A, model.B, state_rows, input_rows, disturbances, floor, options.rho, options.mu)
 
 
 def _find(data: _Data, fixed: float | None, guess: Array) -> LmiGain | None:
     loop = data.A + data.B @ guess
     first = float(np.clip(linear.spectral_radius(loop), 0.3, 1 - 1e-6))
-    pushed = np.hstack(data.disturbances)
-    noise = pushed @ pushed.T * data.disturbances[0].shape[1] / len(data.disturbances) + data.floor**2
-    start = LmiGain(guess, linear.lyapunov(loop.T / np.sqrt(first), noise / (1 - first)), np.inf, first)
+    w = np.hstack(data.W)
+    W_shape = w @ w.T * data.W[0].shape[1] / len(data.W) + data.floor**2  # of an ellipsoid about as large as W
+    start = LmiGain(guess, linear.lyapunov(loop.T / np.sqrt(first), W_shape / (1 - first)), np.inf, first)
     if fixed is not None:
         # Far from the guess the coordinates are poor, so a failure is tried again in steps from there.
         found = _solve(data, fixed, start)
@@ -144,21 +146,24 @@ def _search(gamma_at: Callable[[float], float], centre: float) -> float | None:
 
 
 def _solve(data: _Data, lambda_: float, near: LmiGain) -> LmiGain | None:
-    """Solves in the coordinates of a nearby ellipsoid, then of the answer, until one checks out in its own."""
+    """Solves in the coordinates where a nearby ellipsoid is the unit ball, then in the answer's, until it checks out.
+
+    The strictness and the solver's tolerance are absolute, so they only make sense where S is near the identity.
+    """
     S, K, best = near.S, near.K, None
     for _ in range(6):
         factor = sdp.cholesky(S)
         if factor is None:
             break
-        local = _transformed(data, factor)
-        found = _solve_once(local, lambda_, K @ factor)
-        if found is None or sdp.cholesky(found["S"]) is None:
+        found = _minimise_gamma(_transformed(data, factor), lambda_, K @ factor)
+        if found is None or sdp.cholesky(found[0]) is None:
             break
-        S = linear.symmetric(factor @ found["S"] @ factor.T)
-        K = np.linalg.solve(found["S"], found["Y"].T).T @ np.linalg.inv(factor)
-        if _holds(data, lambda_, K, S, found["tau"]):
-            best = LmiGain(K, S, float(np.einsum("ij,jk,ik->i", data.state_rows, S, data.state_rows).max()), lambda_)
-            if np.abs(np.log(np.linalg.eigvalsh(found["S"]))).max() < np.log(8):
+        local_S, local_Y, tau = found
+        S = linear.symmetric(factor @ local_S @ factor.T)
+        K = np.linalg.solve(local_S, local_Y.T).T @ np.linalg.inv(factor)
+        if _holds(data, lambda_, K, S, tau):
+            best = LmiGain(K, S, float(np.einsum("ij,jk,ik->i", data.A_x, S, data.A_x).max()), lambda_)
+            if np.abs(np.log(np.linalg.eigvalsh(local_S))).max() < np.log(8):
                 break
     return best
 
@@ -166,58 +171,76 @@ def _solve(data: _Data, lambda_: float, near: LmiGain) -> LmiGain | None:
 def _transformed(data: _Data, factor: Array) -> _Data:
     """For the state z with x = factor z."""
     inverse = np.linalg.inv(factor)
-    disturbances = [inverse @ G for G in data.disturbances]
-    A, B, rows = inverse @ data.A @ factor, inverse @ data.B, data.state_rows @ factor
-    return _Data(A, B, rows, data.input_rows, disturbances, inverse @ data.floor, data.mu)
+    A, B, W = inverse @ data.A @ factor, inverse @ data.B, [inverse @ w for w in data.W]
+    return replace(data, A=A, B=B, A_x=data.A_x @ factor, W=W, floor=inverse @ data.floor)
 
 
-def _matrices(data: _Data, lambda_: float, S: Array, Y: Array, tau: Array) -> list[Array]:
-    """The invariance and contraction LMIs. `tau` shares 1 - lambda among the generators."""
-    moved, kept = data.A @ S + data.B @ Y, S - data.floor @ data.floor.T
-    matrices = [
-        sdp.lower_blocks([lambda_ * S], [None, np.diag(tau)], [moved, G / np.sqrt(1 - lambda_), kept])
-        for G in data.disturbances
+def _minimise_gamma(data: _Data, lambda_: float, near_gain: Array) -> tuple[Array, Array, Array] | None:
+    """S, Y and tau of the program of section 4.1 for one lambda, unchecked. S should come out near the identity."""
+    import cvxpy as cp
+
+    # Scaled so that gamma and Y are of order one, which the regularisation's weight assumes.
+    A_x = data.A_x / np.linalg.norm(data.A_x, axis=1).max()
+    u_scale = 1 / np.maximum(np.linalg.norm(data.B, axis=0), 1.0)
+    A, B, A_u, rho, mu = data.A, data.B * u_scale, data.A_u * u_scale, data.rho, data.mu
+    (n, m), columns = B.shape, data.W[0].shape[1]
+
+    S, Y, gamma = cp.Variable((n, n), symmetric=True), cp.Variable((m, n)), cp.Variable()
+    tau, U = cp.Variable(columns), cp.Variable((m, m), symmetric=True)
+    AS_BY, zero = A @ S + B @ Y, np.zeros((n, columns))
+
+    def positive_definite(*blocks: list[object]) -> cp.Constraint:
+        matrix = cp.bmat(blocks)
+        return matrix >> _STRICTNESS * min(1.0, 10 * (1 - lambda_)) * np.eye(matrix.shape[0])
+
+    # Invariance: x in the ellipsoid and w in W put (A + B K) x + w in it. For a vertex w, tau = 1 is the paper's LMI.
+    # By default w holds all M generators, which share 1 - lambda by tau: only sufficient, but one LMI in place of 2^M.
+    # The floor is not in the paper. Without it S is nearly singular where W is flat, and gamma suffers.
+    invariance = [
+        positive_definite(
+            [lambda_ * S, zero, AS_BY.T],
+            [zero.T, (1 - lambda_) * cp.diag(tau), w.T],
+            [AS_BY, w, S - data.floor @ data.floor.T],
+        )
+        for w in data.W
     ]
-    if data.mu is not None and data.mu < lambda_:  # invariance alone contracts by lambda
-        matrices.append(sdp.lower_blocks([data.mu * S], [moved, S]))
-    return matrices
+    invariance.append(cp.sum(tau) <= 1 - 1e-6)
 
+    # State limits: the ellipsoid lies in sqrt(gamma) X, or A_x,j S A_x,j' <= gamma for each row j.
+    state_limits = [cp.diag(A_x @ S @ A_x.T) <= gamma]
 
-def _solve_once(data: _Data, lambda_: float, near_gain: Array) -> sdp.Unknowns | None:
-    n, m = data.B.shape
-    rows = data.state_rows / np.linalg.norm(data.state_rows, axis=1).max()
-    input_size = np.linalg.norm(data.B, axis=0)
-    input_size = np.minimum(1.0, 1 / np.where(input_size > 0, input_size, 1.0))
-    strictness = _STRICTNESS * min(1.0, 10 * (1 - lambda_))
+    # Input limits: A_u,j Y S^-1 Y' A_u,j' <= rho^2 for each row j.
+    # The paper has an LMI for each row. One for U >= Y S^-1 Y' is equivalent, and quicker with several inputs.
+    input_limits = [positive_definite([U, Y], [Y.T, S]), cp.diag(A_u @ U @ A_u.T) <= rho**2 * (1 - 1e-5)]
 
-    def conditions(z: sdp.Unknowns) -> sdp.Conditions:
-        matrices = _matrices(data, lambda_, z["S"], z["Y"], z["tau"])
-        # U >= K S K' bounds every input row with one LMI.
-        matrices.append(sdp.lower_blocks([z["S"]], [z["Y"] / input_size[:, None], z["U"]]))
-        inputs = data.input_rows * input_size
-        positive = [
-            z["gamma"] - np.sum(rows @ z["S"] * rows, axis=1),
-            1 - 1e-5 - np.sum(inputs @ z["U"] * inputs, axis=1),
-            [1 - 1e-6 - z["tau"].sum()],
-        ]
-        strict = [matrix - strictness * np.eye(len(matrix)) for matrix in matrices]
-        return sdp.Conditions(z["gamma"][0], positive=np.concatenate(positive), matrices=strict)
+    # Contraction: A_K' S^-1 A_K < mu S^-1. Invariance implies it for mu >= lambda, and it is quicker left out.
+    contraction = [positive_definite([mu * S, AS_BY.T], [AS_BY, S])] if mu is not None and mu < lambda_ else []
 
-    bases = {
-        "S": sdp.symmetric_entries(n),
-        "Y": sdp.free_entries(m, n) * input_size[:, None],
-        "U": sdp.symmetric_entries(m),
-        "tau": sdp.free_entries(data.disturbances[0].shape[1]),
-        "gamma": sdp.free_entries(1),
-    }
-    return sdp.solve(bases, conditions, {"S": np.eye(n), "Y": near_gain, "U": np.zeros((m, m))}, _PULL)
+    # The paper minimises gamma alone, which leaves K undetermined. This prefers the last answer and small inputs.
+    # Each entry of a symmetric matrix counts once.
+    distances = [cp.multiply(np.tri(n), S - np.eye(n)), Y - near_gain / u_scale[:, None], cp.multiply(np.tri(m), U)]
+    regularisation = _REGULARISATION / 2 * sum(cp.sum_squares(distance) for distance in distances)
+
+    program = cp.Problem(cp.Minimize(gamma + regularisation), invariance + state_limits + input_limits + contraction)
+    if not sdp.solve(program, tolerance=1e-8):
+        return None
+    return np.asarray(S.value), u_scale[:, None] * np.asarray(Y.value), np.asarray(tau.value)
 
 
 def _holds(data: _Data, lambda_: float, K: Array, S: Array, tau: Array) -> bool:
-    """Every inequality again, in the coordinates where the ellipsoid is the unit ball."""
+    """The inequalities again in NumPy, in the coordinates where S = I. gamma is computed from S and needs no check."""
     factor = sdp.cholesky(S)
     if factor is None or tau.sum() > 1:
         return False
-    matrices = _matrices(_transformed(data, factor), lambda_, np.eye(len(S)), K @ factor, tau)
-    affordable = np.all(np.linalg.norm(data.input_rows @ K @ factor, axis=1) <= 1)
-    return bool(affordable and all(np.linalg.eigvalsh(matrix)[0] >= 0 for matrix in matrices))
+    local, K = _transformed(data, factor), K @ factor
+    A_K, identity, zero = local.A + local.B @ K, np.eye(len(S)), np.zeros(local.W[0].shape)
+    less_floor = identity - local.floor @ local.floor.T
+    invariance = (
+        np.block([[lambda_ * identity, zero, A_K.T], [zero.T, (1 - lambda_) * np.diag(tau), w.T], [A_K, w, less_floor]])
+        for w in local.W
+    )
+    return bool(
+        all(np.linalg.eigvalsh(matrix)[0] >= 0 for matrix in invariance)
+        and np.all(np.linalg.norm(data.A_u @ K, axis=1) <= data.rho)
+        and (data.mu is None or np.linalg.norm(A_K, 2) ** 2 <= data.mu)
+    )
