@@ -1,4 +1,9 @@
-"""A thin front to Clarabel. Its status is not passed on: callers check the point that they get."""
+"""A thin front to Clarabel. Its status is not passed on: callers check the point that they get.
+
+The linear, quadratic and second-order programs come here and not to cvxpy, so that only LMIs wait for its import
+(0.15 s). cvxpy also adds about 10 ms to each program, which makes those of the small examples 2 to 10 times slower.
+On programs as large as the reactor's the direct call gains nothing.
+"""
 
 from collections.abc import Sequence
 from typing import Any

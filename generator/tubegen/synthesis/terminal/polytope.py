@@ -68,7 +68,11 @@ def invariant_polytope(needs: Requirements) -> Polytope:
 
 
 class _Rows:
-    """A growing polytope, on which HiGHS solves each linear program from the last one's basis."""
+    """A growing polytope, on which HiGHS solves each linear program from the last one's basis.
+
+    HiGHS is called directly, since through a parametrised cvxpy problem the examples' programs take 4 to 15 times as
+    long.
+    """
 
     def __init__(self, size: int) -> None:
         self.matrix: list[Array] = []
