@@ -2,7 +2,8 @@
 
 The linear, quadratic and second-order programs come here and not to cvxpy, so that only LMIs wait for its import
 (0.15 s). cvxpy also adds about 10 ms to each program, which makes those of the small examples 2 to 10 times slower.
-On programs as large as the reactor's the direct call gains nothing.
+On programs as large as the reactor's the direct call gains nothing, and on the domain's, which cvxpy could compile once
+with parameters, at most 1.7 times.
 """
 
 from collections.abc import Sequence
