@@ -6,14 +6,18 @@
 /* ---- The dual active-set method ----
  *
  * It starts from the unconstrained optimum z0 with lambda = 0, and keeps z = z0 - C H^-1 Cw' lambda with lambda >= 0.
- * An iteration adds the most violated constraint, and then, with r the residuals of the working set:
+ * An iteration adds the most violated constraint, and then, with res the residuals of the working set:
  *
- *     solve G direction = r
+ *     solve G direction = res
  *     lambda += t direction, with the largest t <= 1 that keeps lambda >= 0   (the ratio test)
  *     if t < 1, remove the constraint whose multiplier has reached zero, and repeat
  *
- * When r = 0 and nothing is violated, the KKT conditions hold. r is measured on the plan in each iteration, so one that
- * adds no constraint is iterative refinement.
+ * When res = 0 and nothing is violated, the KKT conditions hold. Three things are added for finite precision:
+ *
+ *     refinement   res is measured on the plan, so an iteration that adds no constraint corrects earlier rounding
+ *     tolerance    an error d in a state takes an input of about d / |B| to correct, so the solver starts with
+ *                  FINE_TOLERANCE, and widens it to the checks' LIMIT_TOLERANCE if it keeps refining
+ *     stalls       rounding can hide a zero pivot; infeasibility then shows as an active constraint that stays violated
  *
  * Source: Goldfarb and Idnani (1983), in the L D L' form of Arnstrom, Bemporad and Axehill (2022).
  */
@@ -24,11 +28,12 @@ INLINED bool is_violated(const real *plan, size_t constraint, real tolerance)
            ((lower_bounds[constraint] - plan[constraint]) > tolerance);
 }
 
-/* Inputs tend to saturate together and for several stages. So after one input's bound, the violated bounds of the
- * other inputs of its stage and of its own following stages are added at once, and share one move of the plan. */
+/* Inputs tend to saturate together and for several stages. So after one input's bound, its violated neighbours are
+ * added at once, and share one move of the plan. */
 INLINED void add_saturated_inputs(controller *c, const real *plan, size_t constraint)
 {
 #if HAS_SEVERAL_INPUTS
+    /* The other inputs of its stage. */
     const size_t first = constraint - (constraint % STAGE_SIZE);
     NO_UNROLL
     for (size_t i = first; i < (first + NU); i++) {
@@ -37,6 +42,7 @@ INLINED void add_saturated_inputs(controller *c, const real *plan, size_t constr
         }
     }
 #endif
+    /* The same input at the following stages. */
     const real side = violated_side(plan, constraint);
     size_t i = constraint + STAGE_SIZE;
     while ((i < STAGES_END) && (bound_residual(plan, i, side) > LIMIT_TOLERANCE)) { /* timing: at most HORIZON passes */
@@ -65,11 +71,11 @@ INLINED size_t ratio_test(const controller *c, real noise, real *t)
     return blocking;
 }
 
-/* Takes dual steps until a full one brings r to zero, and then moves the plan with f = -Cw' (change of lambda).
+/* Takes dual steps until a full one brings res to zero, then moves the plan with f = -Cw' (change of lambda).
  *
  * If the newest constraint is dependent, G is singular. The direction is then its null vector, which moves neither z
- * nor r, and t is limited by the ratio test alone. If nothing blocks it the dual is unbounded, so there is no feasible
- * plan, and the result is false. */
+ * nor res, and t is limited by the ratio test alone. If nothing blocks it the dual is unbounded, so there is no
+ * feasible plan, and the result is false. */
 OUT_OF_LINE bool take_dual_steps(controller *c, real *plan, real pivot_threshold)
 {
     bool feasible = true;
@@ -136,7 +142,7 @@ OUT_OF_LINE bool take_dual_steps(controller *c, real *plan, real pivot_threshold
     return feasible;
 }
 
-/* Complementary slackness: r = 0, measured on the plan. */
+/* Complementary slackness: res = 0, measured on the plan. */
 INLINED bool residuals_vanish(const controller *c, const real *plan, real tolerance)
 {
     bool vanish = true;
@@ -171,13 +177,14 @@ OUT_OF_LINE size_t next_violated(const controller *c, const real *plan, real tol
 #endif
 
 /* Solves in the trial plan, which starts as the unconstrained optimum and violates `first_violated`. SOLVED means that
- * the plan has passed the feasibility checks, but for a terminal ellipsoid's. */
+ * the plan has passed the checks that certify makes, or under c->inputs_only just those on the inputs and dynamics. */
+#if HAS_SQP
+/* The terminal ellipsoid's check is left to run_sqp. */
+#endif
 OUT_OF_LINE outcome run_active_set(controller *c, size_t first_violated)
 {
     real *plan = trial_plan(c);
     outcome result = UNFINISHED;
-    /* With fast sampling, an error in a state is one many times larger in the input. So the solver starts with a finer
-     * tolerance than the checks', and widens it toward theirs in each iteration that only refines. */
     real tolerance = FINE_TOLERANCE;
     size_t stalls = 0u;
     /* After a warm start, the first iteration adds nothing: it solves for the working set as it is. */
@@ -193,11 +200,10 @@ OUT_OF_LINE outcome run_active_set(controller *c, size_t first_violated)
             result = ABANDONED;
             break;
         }
-        /* Rounding can hide a zero pivot. Infeasibility then shows as an active constraint that stays violated. */
         const bool stalled = !adds && (violated < CONSTRAINTS) && is_violated(plan, violated, STALLED_VIOLATION);
         stalls = stalled ? (stalls + 1u) : 0u;
         c->iterations++;
-        bool optional = false; /* the checks would accept the plan without the new constraint */
+        bool optional = false; /* the new constraint is violated by more than `tolerance`, but would pass the checks */
         if (adds) {
             threshold = add_constraint(c, violated, violated_side(plan, violated));
             optional = active_residual(c, plan, c->n_active - 1u) <= LIMIT_TOLERANCE;
@@ -226,7 +232,7 @@ OUT_OF_LINE outcome run_active_set(controller *c, size_t first_violated)
                 }
             }
             if ((optional || !adds) && (tolerance < LIMIT_TOLERANCE)) {
-                tolerance += HALF * FINE_TOLERANCE;
+                tolerance += HALF * FINE_TOLERANCE; /* exactly 1 / 32 of LIMIT_TOLERANCE, so it never passes that */
             }
         } else {
             result = INFEASIBLE;

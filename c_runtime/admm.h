@@ -136,7 +136,7 @@ INLINED void update_plan(controller *c, real *plan)
     add_terminal_row_terms(c->scratch, on_terminal);
 #endif
 #if HAS_TAIL
-    backward_through_tail(c->scratch, on_terminal);
+    terminal_to_costate(c->scratch, on_terminal);
 #endif
     penalised_riccati(c, plan, on_terminal);
 

@@ -59,11 +59,11 @@ COLD bool make_candidate(controller *c, const real *x)
     solve_forward(response);
     add_to_plan(plan, response);
     copy(&plan[X0_AT], x, NX);
-    /* The margins cover the residuals that a response to W adds to the dynamics. Those of a larger one are checked. */
+    /* The design has bounded the residuals that the response to a small w adds to the dynamics, over N shifts. */
     return w_is_small ? constraints_hold(plan) : certify(plan);
 }
 
-/* V, less the part that no plan from this x[0] can change: the sum of |v[k]|^2_Hv and the terms in e and theta. */
+/* V, up to a constant that is the same for every plan from this x[0]. It starts as the sum of |v[k]|^2_Hv. */
 COLD real plan_cost(const controller *c, const real *plan)
 {
     real cost = ZERO;
@@ -74,12 +74,12 @@ COLD real plan_cost(const controller *c, const real *plan)
         cost += quadratic_form(input_hessian, v, NU);
     }
 #if HAS_TERMINAL_COST
-    real error[NX];
+    real error[NX]; /* + |e|^2_(P - P_lqr) */
     error_from_steady(plan, &plan[XN_AT], error);
     cost += quadratic_form(extra_terminal_cost, error, NX);
 #endif
 #if TRACKING
-    real distance[NTHETA]; /* theta_0 - theta */
+    real distance[NTHETA]; /* + |theta_0 - theta|^2_Htheta */
     unconstrained_theta(&plan[X0_AT], c->theta_r, distance);
     add_scaled(distance, -ONE, &plan[THETA_AT], NTHETA);
     cost += quadratic_form(theta_hessian, distance, NTHETA);
@@ -112,7 +112,7 @@ COLD void improve_candidate(controller *c)
 #endif
     if (t > ZERO) {
         NO_UNROLL
-        for (size_t i = 0u; i < PLAN_SIZE; i++) {
+        for (size_t i = 0u; i < (X0_AT + NX); i++) {
             trial[i] = candidate[i] + (t * (trial[i] - candidate[i]));
         }
 #if HAS_ROWS

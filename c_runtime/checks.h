@@ -6,10 +6,12 @@
 /* ---- The feasibility checks ----
  *
  * The guarantee rests on these, not on the solvers. A plan is feasible if it meets the plant's equations, every
- * tightened bound and the terminal condition, each within a tolerance for which the design has set a margin aside.
+ * tightened bound and the terminal condition, each within a tolerance that the design has allowed for. It adds the
+ * residuals of the equations to W. It moves the bounds in by LIMIT_TOLERANCE once, and at each stage by the rounding
+ * of one shift, so a plan that passes meets the true limits and gives a candidate that passes.
  */
 
-/* A solver may ask for less than LIMIT_TOLERANCE. An input never needs that, since nothing magnifies its error. */
+/* An input's bound always has LIMIT_TOLERANCE. The others have `tolerance`, which a solver may set finer. */
 INLINED bool is_tolerable(real violation, size_t constraint, real tolerance)
 {
     return (violation <= tolerance) || ((violation <= LIMIT_TOLERANCE) && constrains_input(constraint));
@@ -24,7 +26,7 @@ OUT_OF_LINE size_t most_violated(const real *plan, real tolerance, bool inputs_o
     for (size_t i = 0u; i < CONSTRAINTS; i++) {
         const real above = plan[i] - upper_bounds[i];
         const real below = lower_bounds[i] - plan[i];
-        if (!((above * below) >= ZERO)) { /* between the bounds, both are negative */
+        if (!((above * below) >= ZERO)) { /* the product is negative only outside the bounds; NaN enters too */
             const real violation = (above > below) ? above : below;
             if (!is_tolerable(violation, i, worst_violation) && (!inputs_only || constrains_input(i))) {
                 worst = i;
@@ -87,8 +89,9 @@ INLINED bool constraints_hold(const real *plan)
 #endif
 }
 
-/* The residuals A x[k] + B u[k] - x[k + 1], in which a sum of corrections gathers its rounding errors. A plan whose
- * entries exceed their scale of 1, as a state without limits can, is allowed residuals in proportion. */
+/* The residuals A x[k] + B u[k] - x[k + 1], in which a sum of corrections gathers its rounding errors. Only a state
+ * beyond the range that the guarantee assumes makes |z| > 1. Then the residuals may grow in proportion, so that
+ * control goes on. NaN is left to most_violated. */
 OUT_OF_LINE bool dynamics_hold(const real *plan)
 {
     const real *x = &plan[X0_AT];

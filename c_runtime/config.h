@@ -23,8 +23,8 @@ typedef enum { OPTIMAL, SAFE, NO_PLAN, BAD_INPUT } status;
 #ifndef SINGLE_PRECISION
 #define SINGLE_PRECISION 1
 #endif
-#ifndef SUITS_HELIUM
-#define SUITS_HELIUM 1                       /* enough states to fill a vector register */
+#ifndef MAY_USE_HELIUM
+#define MAY_USE_HELIUM 1                     /* enough states to fill a vector register */
 #endif
 #ifndef TRACKING
 #define TRACKING 1                           /* theta is a decision variable */
@@ -187,7 +187,7 @@ extern const real input_rows_transposed[NU * INPUT_ROWS]; /* Au' */
 extern const real state_rows_transposed[NX * STATE_ROWS]; /* Ax' */
 extern const real state_rows[STATE_ROWS * NX];           /* Ax */
 extern const real terminal_rows[TERMINAL_ROWS * TERMINAL_COLUMNS]; /* X_f: rows on e, and with tracking on theta */
-/* Of z: the limits less the tube, rounded up. A line is a stage */
+/* X and U less the tube, rounded up. A line per stage, then any terminal rows */
 extern const real lower_bounds[CONSTRAINTS];
 extern const real upper_bounds[CONSTRAINTS];             /* The same, rounded down */
 extern const real ellipsoid_support[STEADY_ROWS];        /* Per steady row, what a unit of r adds */
@@ -252,7 +252,7 @@ typedef struct {
     size_t working_set[14];                  /* each place's constraint */
     real sides[14];                          /* 1 for an upper bound, -1 for a lower one */
     real multipliers[14];                    /* lambda */
-    real residuals[14];                      /* r */
+    real residuals[14];                      /* res */
     real linear_terms[14];                   /* f that the plan has yet to feel */
     real direction[14];                      /* of lambda's step */
     real spare[14];                          /* working space for the factors' update */

@@ -10,11 +10,11 @@
 
 /* ---- Steps without an optimum ---- */
 
-/* The theta to make for when there is no feasible plan: the last one that had one, or else the origin. */
+/* An admissible theta to make for when there is no feasible plan. */
 INLINED const real *fallback_steady_state(controller *c)
 {
 #if TRACKING
-    return &kept_plan(c)[THETA_AT];
+    return &kept_plan(c)[THETA_AT]; /* the last plan's, or before any plan the origin: not the set-point */
 #else
     return c->set_point;
 #endif
@@ -40,8 +40,10 @@ COLD void fit_input_rows(real *u)
 }
 #endif
 
-/* With no feasible plan, and so outside the guarantee. u is the first input of the solver's last iterate if that is
- * usable. If not, it is that of the plan to the fallback steady state under the inputs' bounds alone, or the LQR's. */
+/* With no feasible plan, and so outside the guarantee, u is the first input of one of these, in this order:
+ *     the solver's last iterate, if it is usable;
+ *     the optimum for theta_r = the fallback steady state, under the inputs' bounds alone;
+ *     the LQR's plan for that theta_r. */
 COLD void make_best_effort(controller *c, const real *x, outcome attempt, real *u)
 {
     real *plan = trial_plan(c);
@@ -78,8 +80,8 @@ COLD void make_best_effort(controller *c, const real *x, outcome attempt, real *
 /* For a step that the solver has not solved: SAFE with the candidate if that is feasible, and otherwise NO_PLAN. */
 COLD status fall_back(controller *c, const real *x, outcome attempt, real *u)
 {
-    bool safe = false;
-    bool nearly_safe = false;
+    bool safe = false;        /* the candidate passes the checks */
+    bool nearly_safe = false; /* it is within NEAR_MISS of every bound */
     if ((c->plan_state != PLAN_NONE) && (attempt != OUT_OF_RANGE)) {
 #if HAS_LINEAR_LAW
         complete_implied_plan(c);
@@ -111,7 +113,7 @@ COLD status fall_back(controller *c, const real *x, outcome attempt, real *u)
     return safe ? SAFE : NO_PLAN;
 }
 
-/* With no measurement: goes on with the kept plan, as if w were zero. */
+/* With no measurement: goes on with the kept plan, as if w were zero. A later step checks it before it is SAFE. */
 COLD void run_open_loop(controller *c, real *u)
 {
     reset_solver(c);

@@ -63,7 +63,7 @@ INLINED void ldl_solve(const real *factor, size_t size, bool independent, const 
 }
 
 /* Row `size` holds a new row (g', gamma) of G, and becomes l = D^-1 L^-1 g with the pivot gamma - l' D l. The pivot
- * of a dependent row is rounding noise of either sign. It is left so, since the noise cancels when a row leaves. */
+ * of a dependent row is rounding noise. It is not set to zero: ldl_remove adds to it, and L D L' must still be G. */
 INLINED void ldl_append(real *factor, size_t size)
 {
     real *row = &factor[packed_row(size)];
@@ -87,19 +87,19 @@ INLINED void ldl_remove(real *factor, size_t size, size_t removed, real *p, real
     for (size_t i = removed + 1u; i < size; i++) {
         const real *from = &factor[packed_row(i)];
         real *to = &factor[packed_row(i - 1u)];
-        real w = from[removed];
+        real l_i = from[removed];
         NO_UNROLL
         for (size_t j = 0u; j < removed; j++) { /* timing: at most i passes */
             to[j] = from[j];
         }
         NO_UNROLL
         for (size_t j = removed + 1u; j < i; j++) {
-            w -= p[j] * from[j];
-            to[j - 1u] = from[j] + (beta[j] * w);
+            l_i -= p[j] * from[j];
+            to[j - 1u] = from[j] + (beta[j] * l_i);
         }
-        const real pivot = from[i] + (alpha * w * w);
-        p[i] = w;
-        beta[i] = (alpha * w) / pivot;
+        const real pivot = from[i] + (alpha * l_i * l_i);
+        p[i] = l_i;
+        beta[i] = (alpha * l_i) / pivot;
         alpha *= from[i] / pivot;
         to[i - 1u] = pivot;
     }

@@ -5,13 +5,15 @@
 
 /* ---- The linear law near the set-point ----
  *
- * With d = x - (the set-point's state), the unconstrained optimum is linear in d. The design finds a region,
+ * With d = x - (the set-point's state), the unconstrained optimum is z = (the plan that rests at the set-point) + Z d,
+ * for a constant matrix Z. The first term uses at most the share 1 - s of each bound, where s is room_left at the
+ * set-point. The design finds a region,
  *
  *     |linear_region_shape d| <= s,   and linear_region_faces d <= s where it has faces,
  *
- * in which that optimum leaves 2% of every constraint's room unused: a part of explicit MPC's critical region with no
- * active constraint. The scale s is the share of the room that the present set-point has. This is the one plan that
- * is not checked at run time, and it is computed only if a later step needs it.
+ * in which Z d uses at most 0.98 s. So there z is feasible and optimal: it is part of explicit MPC's critical region
+ * with no active constraint. This is the one plan that is not checked at run time, and it is computed only if a later
+ * step needs it.
  */
 
 /* True if x is in the region. Then u is the optimal input, and the kept plan is implied. */

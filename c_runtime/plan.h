@@ -6,7 +6,8 @@
 /* ---- Plans ----
  *
  * A plan z is one array, laid out as the tables' file shows. The controller holds three: the kept plan, which it
- * follows; the trial plan, on which the solver works; and c->scratch, for a change to a plan.
+ * follows; the trial plan, on which the solver works; and c->scratch, for a change to a plan. In z, "stage k" is u[k]
+ * with the state x[k + 1] that it causes.
  */
 
 #define PLAN_NONE 0u   /* the values of c->plan_state, which is about the kept plan */

@@ -12,11 +12,11 @@
 #if defined(__GNUC__) && defined(__arm__) && defined(__ARM_FP) && defined(__ARM_FEATURE_FMA)
 #define MULTI_REGISTER_LOADS /* compilers do not emit them from C */
 #endif
-#if SUITS_HELIUM
-#if defined(__clang__) && defined(__ARM_FEATURE_MVE) && ((__ARM_FEATURE_MVE & 2) != 0)
-#define HELIUM /* with GCC 12 the same code is no faster, and has given wrong results */
-#include <arm_mve.h>
 #endif
+#if MAY_USE_HELIUM
+#if defined(__clang__) && defined(__ARM_FEATURE_MVE) && ((__ARM_FEATURE_MVE & 2) != 0)
+#define HELIUM /* Arm's vector extension. With GCC 12 the same code is no faster, and has given wrong results. */
+#include <arm_mve.h>
 #endif
 #endif
 
@@ -95,8 +95,8 @@ INLINED real mac_row(real sum, const real **table, const real *x, size_t count)
     return total;
 }
 
-/* The table that add_unrolled_product reads: the matrix, or its transpose where it takes four rows at a time. */
-#if defined(HELIUM)
+/* The table that add_unrolled_product reads. Only a vector unit, on larger float32 plants, takes the transpose. */
+#if MAY_USE_HELIUM && defined(HELIUM)
 #define KERNEL_LAYOUT(matrix, transposed) (transposed)
 #else
 #define KERNEL_LAYOUT(matrix, transposed) (matrix)
@@ -105,7 +105,7 @@ INLINED real mac_row(real sum, const real **table, const real *x, size_t count)
 /* y += M x, for the Riccati recursion, where y should stay in registers. `table` is KERNEL_LAYOUT(M, M'). */
 INLINED void add_unrolled_product(real *y, const real *table, const real *x, size_t rows, size_t columns)
 {
-#if defined(HELIUM)
+#if MAY_USE_HELIUM && defined(HELIUM)
     for (size_t i = 0u; i < (rows / 4u); i++) {
         float32x4_t sum = vld1q_f32(&y[4u * i]);
         for (size_t j = 0u; j < columns; j++) {

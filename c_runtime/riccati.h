@@ -100,20 +100,21 @@ INLINED void add_terminal_row_terms(const real *work, real *on_terminal)
 #endif
 
 #if HAS_TAIL
-/* Turns a linear term on (e, theta) into one on (x[FREE_STAGES], theta). Since e = x[N] - Mx theta, a term on e is
- * one on x[N] and -Mx' times it on theta. Any stages beyond FREE_STAGES pass it back with v = 0. */
-OUT_OF_LINE void backward_through_tail(real *work, real *on_terminal)
+/* Turns a linear term on (e, theta) into one on (x[FREE_STAGES], theta), where the recursion starts. */
+OUT_OF_LINE void terminal_to_costate(real *work, real *on_terminal)
 {
 #if !HAS_FIXED_STAGES
     (void)work;
 #endif
 #if TRACKING
+    /* e = x[N] - Mx theta, so f on e is f on x[N] and -Mx' f on theta. */
     NO_UNROLL
     for (size_t i = 0u; i < NX; i++) {
         add_scaled(&on_terminal[NX], -on_terminal[i], &steady_states[i * NTHETA], NTHETA);
     }
 #endif
 #if HAS_FIXED_STAGES
+    /* The stages beyond the control horizon pass it back with v = 0. */
 #if TRACKING
     real on_bias[NU] = {0};
     riccati_backward(LQR_BACKWARD, no_feedforward, work, FREE_STAGES, HORIZON, on_bias, on_terminal);
@@ -125,15 +126,15 @@ OUT_OF_LINE void backward_through_tail(real *work, real *on_terminal)
 }
 #endif
 
-/* y = H^-1 C' f. `work` holds f on the stages, and `on_terminal`, which is used up, f on (e, theta). Free stages from
- * `stages` on are skipped, so f must be zero there and beyond. The change of theta is added to that in `work`. */
+/* y = H^-1 C' f, into the places of u[k] and theta in `work`. It holds f on the stages, and `on_terminal`, which is
+ * used up, f on (e, theta). The recursion starts at `stages`: FREE_STAGES, or earlier if f is zero from there on. */
 OUT_OF_LINE void solve_backward(real *work, size_t stages, real *on_terminal)
 {
 #if HAS_ELLIPSOID
     add_terminal_row_terms(work, on_terminal);
 #endif
 #if HAS_TAIL
-    backward_through_tail(work, on_terminal);
+    terminal_to_costate(work, on_terminal);
 #endif
 #if TRACKING
     real on_bias[NU] = {0};

@@ -6,8 +6,8 @@
 
 /* ---- The set-point, as the coordinates of a steady state ---- */
 
-/* 1 - the largest (value / bound) over the constraints on a steady state: the share of the origin's room that is left
- * there. It is negative where that steady state is not admissible. */
+/* 1 - the largest (value / bound) over the constraints of a plan that rests at theta. It is 1 at the origin, 0 on a
+ * bound, and negative where that steady state is not admissible. */
 COLD real room_left(const real *theta)
 {
     real stage[STAGE_SIZE];
@@ -99,7 +99,7 @@ COLD bool change_set_point(controller *c, const real *x_ref, const real *u_ref)
 }
 
 #if TRACKING
-/* theta_r = the steady state nearest to x, drawn toward the origin until it is admissible. */
+/* theta_r = the steady state nearest to x, drawn toward the origin until it uses NEARBY_SHARE of the room at most. */
 COLD void refer_to_nearby_steady_state(controller *c, const real *x)
 {
     product(c->theta_r, nearest_steady_gain, x, NTHETA, NX);

@@ -46,7 +46,7 @@ INLINED void solve_for_variables(real *work, const real *on_terminal)
     unscale_feedforward(work, on_terminal);
 }
 #else
-/* solve_backward for a linear term at any stage. */
+/* y = H^-1 C' f, over the whole horizon. */
 INLINED void solve_for_variables(real *work, real *on_terminal)
 {
     solve_backward(work, FREE_STAGES, on_terminal);

@@ -14,7 +14,7 @@ INLINED real magnitude(real value)
 #endif
 }
 
-/* False for NaN. The checks are written so that NaN fails them. */
+/* False for NaN. */
 INLINED bool is_within(real value, real bound)
 {
     return magnitude(value) <= bound;

@@ -107,7 +107,7 @@ OUT_OF_LINE real add_constraint(controller *c, size_t constraint, real side)
     real *row = &c->workspace[packed_row(newest)];
     real entry = ZERO;
 
-    c->max_rank = DEGREES_OF_FREEDOM;
+    c->max_rank = DEGREES_OF_FREEDOM; /* more rows than variables are dependent, whatever rounding makes the pivot */
     c->working_set[newest] = constraint;
     c->sides[newest] = side;
     c->multipliers[newest] = ZERO;

@@ -68,6 +68,24 @@ def test_features_are_settled_and_the_compilers_conditions_kept(a, b, kept):
     assert settle(text, {"A": bool(a), "B": bool(b)}) == kept
 
 
+def test_a_compilers_condition_goes_with_the_feature_that_it_refines():
+    text = "#if A && defined(X)\n1\n#else\n2\n#endif"
+    assert settle(text, {"A": True}) == "#if defined(X)\n1\n#else\n2\n#endif"
+    assert settle(text, {"A": False}) == "2"
+
+
+def test_the_header_states_the_limits_and_w_in_the_users_units():
+    spec = chisci(
+        plant={"x_op": [1.0, 0.0]},
+        constraints={"x_min": [-np.inf, -3.0], "u_max": 1.5, "Ax": [[1.0, -2.0]], "bx": 12.5},
+        disturbance={"w_min": [-0.02, 0.01], "w_max": [0.1, 0.05]},
+    )
+    header = re.sub(" +", " ", controller_sources(tubegen.design(tubegen.Problem.from_dict(spec)))["chisci.h"])
+    for line in ("x[0] x1: at most 10; w from -0.02 to 0.1", "x[1] x2: from -3 to 10; w from 0.01 to 0.05"):
+        assert f" * {line}\n" in header
+    assert " * u[0] u1: from -1 to 1.5\n" in header and " * row 1 of Ax: at most 12.5\n" in header
+
+
 def test_functions_that_nothing_calls_are_left_out():
     def function(name, body):
         return f"/* About {name}. */\nOUT_OF_LINE int {name}(void)\n{{\n    return {body};\n}}\n\n"

@@ -10,6 +10,7 @@ _ROOT = "step.h"
 _GUARDED = re.compile(r"#ifndef (\w+)\n#define \1\n(?P<body>.*)#endif\n", re.DOTALL)
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 _DIRECTIVE = re.compile(r"#(if|elif|else|endif)\w*(?: (!?)([A-Z_]+)$)?")
+_MIXED = re.compile(r"^#if ([A-Z_]+) && (.+)$", re.MULTILINE)
 _FUNCTION = re.compile(
     r"^(?:/\*(?:(?!\*/).)*\*/\n)?(?:INLINED|OUT_OF_LINE|HOT|COLD) [\w *]*?(?P<name>\w+)\(.*?^}\n\n",
     re.DOTALL | re.MULTILINE,
@@ -37,7 +38,11 @@ def _without_guard(name: str) -> str:
 
 
 def settle(text: str, features: Mapping[str, bool]) -> str:
-    """Leaves reviewers only the code that runs. Conditions on the compiler's own macros stay."""
+    """Leaves reviewers only the code that runs. Conditions on the compiler's own macros stay.
+
+    `#if FEATURE && condition` becomes the compiler's condition where the feature is on.
+    """
+    text = _MIXED.sub(lambda line: f"#if {line[2] if features[line[1]] else line[1]}", text)
     kept: list[str] = []
     # Per open condition: None if it is the compiler's, else (this branch is on, a branch has been on).
     branches: list[tuple[bool, bool] | None] = []

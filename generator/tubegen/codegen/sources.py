@@ -12,6 +12,7 @@ from tubegen.codegen.declarations.features import features
 from tubegen.codegen.declarations.fields import fields
 from tubegen.codegen.declarations.tables import Table, tables
 from tubegen.codegen.kernels import plant_kernels
+from tubegen.codegen.legend import signal_legend
 from tubegen.codegen.runtime import joined_runtime, without_unused_functions
 from tubegen.codegen.templating import c_real, render
 from tubegen.errors import DesignError
@@ -77,8 +78,7 @@ def _sources(design: DesignValue) -> dict[str, str]:
         budget=solver.budget,
         design_id=design_id(to_document(design)),
         fields=[field for field in fields(solver) if re.search(rf"c->{field.name}\b", statements)],
-        states=model.signals.names("state"),
-        inputs=model.signals.names("input"),
+        legend=signal_legend(model),
         dt=problem.plant.dt,
         robust=problem.disturbance is not None,
         guarantee=design.guarantee,

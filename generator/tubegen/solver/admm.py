@@ -117,7 +117,7 @@ class Admm:
         """The penalised optimum after the linear term f is added, which is used up."""
         unconstrained, layout = self.unconstrained, self.unconstrained.layout
         n = layout.model.n
-        costate, on_theta = unconstrained.backward_through_tail(f, np.zeros((n, plan.shape[1])))
+        costate, on_theta = unconstrained.terminal_to_costate(f, np.zeros((n, plan.shape[1])))
         first = _both_passes(unconstrained, level.gains, f, costate)
         plan = plan + first
         residuals = layout.terminal_error(plan) if layout.equality else layout.state(first, layout.free_stages)

@@ -36,7 +36,7 @@ class Unconstrained:
     schur_sign: float
     terminal_multiplier_gain: Array  # the linear term on e that the optimum needs, per unit of x[0] - xs
 
-    def backward_through_tail(self, work: Array, on_error: Array) -> tuple[Array, Array]:
+    def terminal_to_costate(self, work: Array, on_error: Array) -> tuple[Array, Array]:
         """The linear terms on the state at the end of the free stages, and on theta."""
         layout, model = self.layout, self.layout.model
         from_rows = layout.terminal_rows.T @ work[layout.terminal]
@@ -49,7 +49,7 @@ class Unconstrained:
     def solve(self, work: Array, on_error: Array) -> Array:
         """Turns a linear term, x[0] and theta into a plan, in place. The Schur term is left to the caller."""
         layout = self.layout
-        costate, on_theta = self.backward_through_tail(work, on_error)
+        costate, on_theta = self.terminal_to_costate(work, on_error)
         _, on_bias = riccati_backward(layout, self.lqr, work, range(layout.free_stages), costate)
         work[layout.theta] += self.theta_hessian_inverse @ (on_theta + self.steady_bias.T @ on_bias)
         riccati_forward(layout, self.lqr.gain, self.steady_bias @ work[layout.theta], work, range(layout.horizon))

@@ -17,8 +17,10 @@
  *     solve_unconstrained   the optimum without bounds, if it meets them                OPTIMAL
  *     solve_constrained     the optimum, if it is found within the budget               OPTIMAL
  *     make_candidate        the last plan, shifted and corrected for the disturbance    SAFE
- *     make_best_effort      outside the guarantee                                       NO_PLAN
+ *                           (improve_candidate adds what an unfinished solve has found)
+ *     fall_back             a candidate that just fails the checks, or a best effort    NO_PLAN
  *
+ * Without a usable measurement, run_open_loop follows the last plan and the status is BAD_INPUT.
  * A comment that begins with "timing:" is read by the tool that bounds a step's instructions.
  */
 #include "plant.h"
@@ -83,7 +85,7 @@ INLINED real magnitude(real value)
 #endif
 }
 
-/* False for NaN. The checks are written so that NaN fails them. */
+/* False for NaN. */
 INLINED bool is_within(real value, real bound)
 {
     return magnitude(value) <= bound;
@@ -230,35 +232,16 @@ INLINED real mac_row(real sum, const real **table, const real *x, size_t count)
     return total;
 }
 
-/* The table that add_unrolled_product reads: the matrix, or its transpose where it takes four rows at a time. */
-#if defined(HELIUM)
-#define KERNEL_LAYOUT(matrix, transposed) (transposed)
-#else
+/* The table that add_unrolled_product reads. Only a vector unit, on larger float32 plants, takes the transpose. */
 #define KERNEL_LAYOUT(matrix, transposed) (matrix)
-#endif
 
 /* y += M x, for the Riccati recursion, where y should stay in registers. `table` is KERNEL_LAYOUT(M, M'). */
 INLINED void add_unrolled_product(real *y, const real *table, const real *x, size_t rows, size_t columns)
 {
-#if defined(HELIUM)
-    for (size_t i = 0u; i < (rows / 4u); i++) {
-        float32x4_t sum = vld1q_f32(&y[4u * i]);
-        for (size_t j = 0u; j < columns; j++) {
-            sum = vfmaq_n_f32(sum, vld1q_f32(&table[(j * rows) + (4u * i)]), x[j]);
-        }
-        vst1q_f32(&y[4u * i], sum);
-    }
-    for (size_t i = 0u; i < (rows % 4u); i++) {
-        for (size_t j = 0u; j < columns; j++) {
-            y[(rows - 1u) - i] += table[(j * rows) + ((rows - 1u) - i)] * x[j];
-        }
-    }
-#else
     const real *next = table;
     for (size_t i = 0u; i < rows; i++) {
         y[i] = mac_row(y[i], &next, x, columns);
     }
-#endif
 }
 
 /* y += M x */
@@ -333,7 +316,8 @@ INLINED void plant_adjoint(const real *costate, real *on_state, real *on_input)
 /* ---- Plans ----
  *
  * A plan z is one array, laid out as the tables' file shows. The controller holds three: the kept plan, which it
- * follows; the trial plan, on which the solver works; and c->scratch, for a change to a plan.
+ * follows; the trial plan, on which the solver works; and c->scratch, for a change to a plan. In z, "stage k" is u[k]
+ * with the state x[k + 1] that it causes.
  */
 
 #define PLAN_NONE 0u   /* the values of c->plan_state, which is about the kept plan */
@@ -480,8 +464,8 @@ OUT_OF_LINE void riccati_forward(const real *gain, const real *bias, real *work,
     }
 }
 
-/* y = H^-1 C' f. `work` holds f on the stages, and `on_terminal`, which is used up, f on (e, theta). Free stages from
- * `stages` on are skipped, so f must be zero there and beyond. The change of theta is added to that in `work`. */
+/* y = H^-1 C' f, into the places of u[k] and theta in `work`. It holds f on the stages, and `on_terminal`, which is
+ * used up, f on (e, theta). The recursion starts at `stages`: FREE_STAGES, or earlier if f is zero from there on. */
 OUT_OF_LINE void solve_backward(real *work, size_t stages, real *on_terminal)
 {
     riccati_backward(LQR_BACKWARD, input_hessian_inverse, work, 0u, stages, on_terminal);
@@ -514,10 +498,12 @@ COLD void feedforward_at(const real *plan, size_t stage, real *v)
 /* ---- The feasibility checks ----
  *
  * The guarantee rests on these, not on the solvers. A plan is feasible if it meets the plant's equations, every
- * tightened bound and the terminal condition, each within a tolerance for which the design has set a margin aside.
+ * tightened bound and the terminal condition, each within a tolerance that the design has allowed for. It adds the
+ * residuals of the equations to W. It moves the bounds in by LIMIT_TOLERANCE once, and at each stage by the rounding
+ * of one shift, so a plan that passes meets the true limits and gives a candidate that passes.
  */
 
-/* A solver may ask for less than LIMIT_TOLERANCE. An input never needs that, since nothing magnifies its error. */
+/* An input's bound always has LIMIT_TOLERANCE. The others have `tolerance`, which a solver may set finer. */
 INLINED bool is_tolerable(real violation, size_t constraint, real tolerance)
 {
     return (violation <= tolerance) || ((violation <= LIMIT_TOLERANCE) && constrains_input(constraint));
@@ -532,7 +518,7 @@ OUT_OF_LINE size_t most_violated(const real *plan, real tolerance, bool inputs_o
     for (size_t i = 0u; i < CONSTRAINTS; i++) {
         const real above = plan[i] - upper_bounds[i];
         const real below = lower_bounds[i] - plan[i];
-        if (!((above * below) >= ZERO)) { /* between the bounds, both are negative */
+        if (!((above * below) >= ZERO)) { /* the product is negative only outside the bounds; NaN enters too */
             const real violation = (above > below) ? above : below;
             if (!is_tolerable(violation, i, worst_violation) && (!inputs_only || constrains_input(i))) {
                 worst = i;
@@ -563,8 +549,9 @@ INLINED bool constraints_hold(const real *plan)
     return (most_violated(plan, LIMIT_TOLERANCE, false) == NO_CONSTRAINT) && terminal_constraint_holds(plan);
 }
 
-/* The residuals A x[k] + B u[k] - x[k + 1], in which a sum of corrections gathers its rounding errors. A plan whose
- * entries exceed their scale of 1, as a state without limits can, is allowed residuals in proportion. */
+/* The residuals A x[k] + B u[k] - x[k + 1], in which a sum of corrections gathers its rounding errors. Only a state
+ * beyond the range that the guarantee assumes makes |z| > 1. Then the residuals may grow in proportion, so that
+ * control goes on. NaN is left to most_violated. */
 OUT_OF_LINE bool dynamics_hold(const real *plan)
 {
     const real *x = &plan[X0_AT];
@@ -633,7 +620,7 @@ OUT_OF_LINE void add_terminal_multiplier(const real *residual, real *on_terminal
     copy(on_terminal, sum, NX);
 }
 
-/* solve_backward for a linear term at any stage. */
+/* y = H^-1 C' f, over the whole horizon. */
 INLINED void solve_for_variables(real *work, real *on_terminal)
 {
     solve_backward(work, FREE_STAGES, on_terminal);
@@ -741,7 +728,7 @@ INLINED void ldl_solve(const real *factor, size_t size, bool independent, const 
 }
 
 /* Row `size` holds a new row (g', gamma) of G, and becomes l = D^-1 L^-1 g with the pivot gamma - l' D l. The pivot
- * of a dependent row is rounding noise of either sign. It is left so, since the noise cancels when a row leaves. */
+ * of a dependent row is rounding noise. It is not set to zero: ldl_remove adds to it, and L D L' must still be G. */
 INLINED void ldl_append(real *factor, size_t size)
 {
     real *row = &factor[packed_row(size)];
@@ -765,19 +752,19 @@ INLINED void ldl_remove(real *factor, size_t size, size_t removed, real *p, real
     for (size_t i = removed + 1u; i < size; i++) {
         const real *from = &factor[packed_row(i)];
         real *to = &factor[packed_row(i - 1u)];
-        real w = from[removed];
+        real l_i = from[removed];
         NO_UNROLL
         for (size_t j = 0u; j < removed; j++) { /* timing: at most i passes */
             to[j] = from[j];
         }
         NO_UNROLL
         for (size_t j = removed + 1u; j < i; j++) {
-            w -= p[j] * from[j];
-            to[j - 1u] = from[j] + (beta[j] * w);
+            l_i -= p[j] * from[j];
+            to[j - 1u] = from[j] + (beta[j] * l_i);
         }
-        const real pivot = from[i] + (alpha * w * w);
-        p[i] = w;
-        beta[i] = (alpha * w) / pivot;
+        const real pivot = from[i] + (alpha * l_i * l_i);
+        p[i] = l_i;
+        beta[i] = (alpha * l_i) / pivot;
         alpha *= from[i] / pivot;
         to[i - 1u] = pivot;
     }
@@ -876,7 +863,7 @@ OUT_OF_LINE real add_constraint(controller *c, size_t constraint, real side)
     real *row = &c->workspace[packed_row(newest)];
     real entry = ZERO;
 
-    c->max_rank = DEGREES_OF_FREEDOM;
+    c->max_rank = DEGREES_OF_FREEDOM; /* more rows than variables are dependent, whatever rounding makes the pivot */
     c->working_set[newest] = constraint;
     c->sides[newest] = side;
     c->multipliers[newest] = ZERO;
@@ -961,14 +948,18 @@ OUT_OF_LINE void shift_working_set(controller *c)
 /* ---- The dual active-set method ----
  *
  * It starts from the unconstrained optimum z0 with lambda = 0, and keeps z = z0 - C H^-1 Cw' lambda with lambda >= 0.
- * An iteration adds the most violated constraint, and then, with r the residuals of the working set:
+ * An iteration adds the most violated constraint, and then, with res the residuals of the working set:
  *
- *     solve G direction = r
+ *     solve G direction = res
  *     lambda += t direction, with the largest t <= 1 that keeps lambda >= 0   (the ratio test)
  *     if t < 1, remove the constraint whose multiplier has reached zero, and repeat
  *
- * When r = 0 and nothing is violated, the KKT conditions hold. r is measured on the plan in each iteration, so one that
- * adds no constraint is iterative refinement.
+ * When res = 0 and nothing is violated, the KKT conditions hold. Three things are added for finite precision:
+ *
+ *     refinement   res is measured on the plan, so an iteration that adds no constraint corrects earlier rounding
+ *     tolerance    an error d in a state takes an input of about d / |B| to correct, so the solver starts with
+ *                  FINE_TOLERANCE, and widens it to the checks' LIMIT_TOLERANCE if it keeps refining
+ *     stalls       rounding can hide a zero pivot; infeasibility then shows as an active constraint that stays violated
  *
  * Source: Goldfarb and Idnani (1983), in the L D L' form of Arnstrom, Bemporad and Axehill (2022).
  */
@@ -979,10 +970,11 @@ INLINED bool is_violated(const real *plan, size_t constraint, real tolerance)
            ((lower_bounds[constraint] - plan[constraint]) > tolerance);
 }
 
-/* Inputs tend to saturate together and for several stages. So after one input's bound, the violated bounds of the
- * other inputs of its stage and of its own following stages are added at once, and share one move of the plan. */
+/* Inputs tend to saturate together and for several stages. So after one input's bound, its violated neighbours are
+ * added at once, and share one move of the plan. */
 INLINED void add_saturated_inputs(controller *c, const real *plan, size_t constraint)
 {
+    /* The same input at the following stages. */
     const real side = violated_side(plan, constraint);
     size_t i = constraint + STAGE_SIZE;
     while ((i < STAGES_END) && (bound_residual(plan, i, side) > LIMIT_TOLERANCE)) { /* timing: at most HORIZON passes */
@@ -1007,11 +999,11 @@ INLINED size_t ratio_test(const controller *c, real noise, real *t)
     return blocking;
 }
 
-/* Takes dual steps until a full one brings r to zero, and then moves the plan with f = -Cw' (change of lambda).
+/* Takes dual steps until a full one brings res to zero, then moves the plan with f = -Cw' (change of lambda).
  *
  * If the newest constraint is dependent, G is singular. The direction is then its null vector, which moves neither z
- * nor r, and t is limited by the ratio test alone. If nothing blocks it the dual is unbounded, so there is no feasible
- * plan, and the result is false. */
+ * nor res, and t is limited by the ratio test alone. If nothing blocks it the dual is unbounded, so there is no
+ * feasible plan, and the result is false. */
 OUT_OF_LINE bool take_dual_steps(controller *c, real *plan, real pivot_threshold)
 {
     bool feasible = true;
@@ -1052,7 +1044,7 @@ OUT_OF_LINE bool take_dual_steps(controller *c, real *plan, real pivot_threshold
     return feasible;
 }
 
-/* Complementary slackness: r = 0, measured on the plan. */
+/* Complementary slackness: res = 0, measured on the plan. */
 INLINED bool residuals_vanish(const controller *c, const real *plan, real tolerance)
 {
     bool vanish = true;
@@ -1067,13 +1059,11 @@ INLINED bool residuals_vanish(const controller *c, const real *plan, real tolera
 }
 
 /* Solves in the trial plan, which starts as the unconstrained optimum and violates `first_violated`. SOLVED means that
- * the plan has passed the feasibility checks, but for a terminal ellipsoid's. */
+ * the plan has passed the checks that certify makes, or under c->inputs_only just those on the inputs and dynamics. */
 OUT_OF_LINE outcome run_active_set(controller *c, size_t first_violated)
 {
     real *plan = trial_plan(c);
     outcome result = UNFINISHED;
-    /* With fast sampling, an error in a state is one many times larger in the input. So the solver starts with a finer
-     * tolerance than the checks', and widens it toward theirs in each iteration that only refines. */
     real tolerance = FINE_TOLERANCE;
     size_t stalls = 0u;
     /* After a warm start, the first iteration adds nothing: it solves for the working set as it is. */
@@ -1089,11 +1079,10 @@ OUT_OF_LINE outcome run_active_set(controller *c, size_t first_violated)
             result = ABANDONED;
             break;
         }
-        /* Rounding can hide a zero pivot. Infeasibility then shows as an active constraint that stays violated. */
         const bool stalled = !adds && (violated < CONSTRAINTS) && is_violated(plan, violated, STALLED_VIOLATION);
         stalls = stalled ? (stalls + 1u) : 0u;
         c->iterations++;
-        bool optional = false; /* the checks would accept the plan without the new constraint */
+        bool optional = false; /* the new constraint is violated by more than `tolerance`, but would pass the checks */
         if (adds) {
             threshold = add_constraint(c, violated, violated_side(plan, violated));
             optional = active_residual(c, plan, c->n_active - 1u) <= LIMIT_TOLERANCE;
@@ -1118,7 +1107,7 @@ OUT_OF_LINE outcome run_active_set(controller *c, size_t first_violated)
                 }
             }
             if ((optional || !adds) && (tolerance < LIMIT_TOLERANCE)) {
-                tolerance += HALF * FINE_TOLERANCE;
+                tolerance += HALF * FINE_TOLERANCE; /* exactly 1 / 32 of LIMIT_TOLERANCE, so it never passes that */
             }
         } else {
             result = INFEASIBLE;
@@ -1217,11 +1206,11 @@ COLD bool make_candidate(controller *c, const real *x)
     solve_forward(response);
     add_to_plan(plan, response);
     copy(&plan[X0_AT], x, NX);
-    /* The margins cover the residuals that a response to W adds to the dynamics. Those of a larger one are checked. */
+    /* The design has bounded the residuals that the response to a small w adds to the dynamics, over N shifts. */
     return w_is_small ? constraints_hold(plan) : certify(plan);
 }
 
-/* V, less the part that no plan from this x[0] can change: the sum of |v[k]|^2_Hv and the terms in e and theta. */
+/* V, up to a constant that is the same for every plan from this x[0]. It starts as the sum of |v[k]|^2_Hv. */
 COLD real plan_cost(const controller *c, const real *plan)
 {
     real cost = ZERO;
@@ -1255,7 +1244,7 @@ COLD void improve_candidate(controller *c)
     }
     if (t > ZERO) {
         NO_UNROLL
-        for (size_t i = 0u; i < PLAN_SIZE; i++) {
+        for (size_t i = 0u; i < (X0_AT + NX); i++) {
             trial[i] = candidate[i] + (t * (trial[i] - candidate[i]));
         }
         if (certify(trial)) {
@@ -1268,13 +1257,15 @@ COLD void improve_candidate(controller *c)
 
 /* ---- The linear law near the set-point ----
  *
- * With d = x - (the set-point's state), the unconstrained optimum is linear in d. The design finds a region,
+ * With d = x - (the set-point's state), the unconstrained optimum is z = (the plan that rests at the set-point) + Z d,
+ * for a constant matrix Z. The first term uses at most the share 1 - s of each bound, where s is room_left at the
+ * set-point. The design finds a region,
  *
  *     |linear_region_shape d| <= s,   and linear_region_faces d <= s where it has faces,
  *
- * in which that optimum leaves 2% of every constraint's room unused: a part of explicit MPC's critical region with no
- * active constraint. The scale s is the share of the room that the present set-point has. This is the one plan that
- * is not checked at run time, and it is computed only if a later step needs it.
+ * in which Z d uses at most 0.98 s. So there z is feasible and optimal: it is part of explicit MPC's critical region
+ * with no active constraint. This is the one plan that is not checked at run time, and it is computed only if a later
+ * step needs it.
  */
 
 /* True if x is in the region. Then u is the optimal input, and the kept plan is implied. */
@@ -1325,14 +1316,16 @@ COLD void complete_implied_plan(controller *c)
 
 /* ---- Steps without an optimum ---- */
 
-/* The theta to make for when there is no feasible plan: the last one that had one, or else the origin. */
+/* An admissible theta to make for when there is no feasible plan. */
 INLINED const real *fallback_steady_state(controller *c)
 {
     return c->set_point;
 }
 
-/* With no feasible plan, and so outside the guarantee. u is the first input of the solver's last iterate if that is
- * usable. If not, it is that of the plan to the fallback steady state under the inputs' bounds alone, or the LQR's. */
+/* With no feasible plan, and so outside the guarantee, u is the first input of one of these, in this order:
+ *     the solver's last iterate, if it is usable;
+ *     the optimum for theta_r = the fallback steady state, under the inputs' bounds alone;
+ *     the LQR's plan for that theta_r. */
 COLD void make_best_effort(controller *c, const real *x, outcome attempt, real *u)
 {
     real *plan = trial_plan(c);
@@ -1363,8 +1356,8 @@ COLD void make_best_effort(controller *c, const real *x, outcome attempt, real *
 /* For a step that the solver has not solved: SAFE with the candidate if that is feasible, and otherwise NO_PLAN. */
 COLD status fall_back(controller *c, const real *x, outcome attempt, real *u)
 {
-    bool safe = false;
-    bool nearly_safe = false;
+    bool safe = false;        /* the candidate passes the checks */
+    bool nearly_safe = false; /* it is within NEAR_MISS of every bound */
     if ((c->plan_state != PLAN_NONE) && (attempt != OUT_OF_RANGE)) {
         complete_implied_plan(c);
         safe = make_candidate(c, x);
@@ -1385,7 +1378,7 @@ COLD status fall_back(controller *c, const real *x, outcome attempt, real *u)
     return safe ? SAFE : NO_PLAN;
 }
 
-/* With no measurement: goes on with the kept plan, as if w were zero. */
+/* With no measurement: goes on with the kept plan, as if w were zero. A later step checks it before it is SAFE. */
 COLD void run_open_loop(controller *c, real *u)
 {
     reset_solver(c);
@@ -1429,8 +1422,8 @@ INLINED void write_input(const real *u, real *to)
 
 /* ---- The set-point, as the coordinates of a steady state ---- */
 
-/* 1 - the largest (value / bound) over the constraints on a steady state: the share of the origin's room that is left
- * there. It is negative where that steady state is not admissible. */
+/* 1 - the largest (value / bound) over the constraints of a plan that rests at theta. It is 1 at the origin, 0 on a
+ * bound, and negative where that steady state is not admissible. */
 COLD real room_left(const real *theta)
 {
     real stage[STAGE_SIZE];

@@ -5,10 +5,11 @@
  *     plant_init(&controller);
  *     then once per sample (1 s): status = plant_step(&controller, x, u);
  *
- * x and u are in the spec's own absolute units:
- *     x[0]  x1
- *     x[1]  x2
- *     u[0]  u1
+ * x and u are in the spec's own absolute units. Their limits, and how far W extends in each state:
+ *     x[0]  x1: from -10 to 10; w from -0.16 to 0.16
+ *     x[1]  x2: from -10 to 10; w from -0.16 to 0.16
+ *     u[0]  u1: from -1 to 1
+ * design.json has the whole spec, with W itself, which may be smaller than that box.
  *
  * Guarantee: exact
  *     Once a step has returned OPTIMAL or SAFE, no limit is crossed for as long as the plant follows its model with a
@@ -39,9 +40,9 @@ typedef float plant_real;
 
 typedef enum {
     PLANT_OPTIMAL = 0,      /* solved; the guarantee holds */
-    PLANT_SAFE = 1,         /* not solved within the budget; u comes from a feasible plan, the guarantee holds */
+    PLANT_SAFE = 1,         /* not solved, usually for want of budget; u is from a feasible plan, the guarantee holds */
     PLANT_NO_PLAN = 2,      /* no feasible plan known; u is a best effort inside the input limits */
-    PLANT_BAD_INPUT = 3,    /* NaN, infinity or NULL; u is the last plan's next input, else u_ref */
+    PLANT_BAD_INPUT = 3,    /* NaN, infinity or NULL; u is the last plan's next input, else a steady input */
     PLANT_BAD_REFERENCE = 4 /* set-point refused; the previous one stays */
 } plant_status;
 
@@ -63,7 +64,7 @@ typedef struct {
     size_t working_set[9];                 /* each place's constraint */
     plant_real sides[9];                   /* 1 for an upper bound, -1 for a lower one */
     plant_real multipliers[9];             /* lambda */
-    plant_real residuals[9];               /* r */
+    plant_real residuals[9];               /* res */
     plant_real direction[9];               /* of lambda's step */
     plant_real spare[9];                   /* working space for the factors' update */
     plant_real scratch[36];                /* a linear term, then the change of a plan that it causes */
@@ -75,7 +76,8 @@ typedef struct {
 void plant_init(plant_controller *c);
 
 /* Reads PLANT_NX values from x and writes PLANT_NU to u. Whatever the status, u is finite and inside the input
- * limits, unless c or u is NULL. */
+ * limits, unless c or u is NULL. A finite x is believed, however far off: pass NaN for a reading that is known to be
+ * wrong. The status is about the coming samples, and does not say whether x itself is within the limits. */
 plant_status plant_step(plant_controller *c, const plant_real *x, plant_real *u);
 
 /* Accepts a steady state inside the tightened limits and returns 0. A new set-point ends the current plan: steps
@@ -85,7 +87,7 @@ plant_status plant_set_reference(plant_controller *c, const plant_real *x_ref, c
 /* Bounds the work of each step. 0 is valid, but the first plan may need more. */
 void plant_set_budget(plant_controller *c, uint32_t max_iterations);
 
-/* The iterations that the last step took: 0 if no limit was active. */
+/* The iterations that the last step took: 0 if no limit was active, or the budget is 0. */
 uint32_t plant_iterations(const plant_controller *c);
 
 /* The planned state at stage 0 .. PLANT_HORIZON, and the input at all but the last. x or u may be NULL.

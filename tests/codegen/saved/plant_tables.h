@@ -97,7 +97,7 @@ static const real adjoint_terms[PLANT_TERMS] = {
     1.1f, 1.0f, 1.3f, 0.1f, 0.1f,
 };
 
-/* Of z: the limits less the tube, rounded up. A line is a stage */
+/* X and U less the tube, rounded up. A line per stage, then any terminal rows */
 static const real lower_bounds[CONSTRAINTS] = {
     -1.0f, -0.9839915f, -0.9839932f,
     -0.8422685f, -0.96615285f, -0.97582203f,

@@ -19,9 +19,10 @@ def features(design: DesignValue, solver: SolverTables) -> list[Feature]:
     ellipsoid, terminal_rows = layout.ellipsoid is not None, len(layout.terminal_rows) > 0
     input_rows, state_rows = len(model.signals.input_rows) > 0, len(model.signals.state_rows) > 0
     fixed_stages, terminal_set = layout.free_stages < layout.horizon, design._scaled.terminal_set is not None
+    single = design.problem.solver.precision == "float32"
     return [
-        Feature("SINGLE_PRECISION", design.problem.solver.precision == "float32"),
-        Feature("SUITS_HELIUM", model.n >= 4, "enough states to fill a vector register"),
+        Feature("SINGLE_PRECISION", single),
+        Feature("MAY_USE_HELIUM", single and model.n >= 4, "enough states to fill a vector register"),
         Feature("TRACKING", layout.tracking, "theta is a decision variable"),
         Feature("HAS_FIXED_SET_POINT", terminal_set and not layout.tracking),
         Feature("HAS_SEVERAL_INPUTS", model.m > 1),

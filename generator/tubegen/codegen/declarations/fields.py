@@ -41,7 +41,7 @@ def fields(solver: SolverTables) -> list[Field]:
         Field("size_t", "working_set", "each place's constraint", (places,)),
         Field("real", "sides", "1 for an upper bound, -1 for a lower one", (places,)),
         Field("real", "multipliers", "lambda", (places,)),
-        Field("real", "residuals", "r", (places,)),
+        Field("real", "residuals", "res", (places,)),
         Field("real", "linear_terms", "f that the plan has yet to feel", (places,)),
         Field("real", "direction", "of lambda's step", (places,)),
         Field("real", "spare", "working space for the factors' update", (places,)),

@@ -73,7 +73,12 @@ def _feasibility(design: DesignValue, solver: SolverTables) -> list[Table]:
     weights, response = 1 / residual_tolerance(model, precision), solver.response_feedforward
     return [
         Table("terminal_rows", "TERMINAL_ROWS * TERMINAL_COLUMNS", rows, "X_f: rows on e, and with tracking on theta"),
-        Table("lower_bounds", "CONSTRAINTS", lower, "Of z: the limits less the tube, rounded up. A line is a stage"),
+        Table(
+            "lower_bounds",
+            "CONSTRAINTS",
+            lower,
+            "X and U less the tube, rounded up. A line per stage, then any terminal rows",
+        ),
         Table("upper_bounds", "CONSTRAINTS", upper, "The same, rounded down"),
         Table("ellipsoid_support", "STEADY_ROWS", layout.ellipsoid_support, "Per steady row, what a unit of r adds"),
         Table("terminal_tolerance", "NX", allowance.terminal_tolerance, "A feasible plan may miss e = 0 by this"),
