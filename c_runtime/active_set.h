@@ -15,8 +15,8 @@
  * When res = 0 and nothing is violated, the KKT conditions hold. Three things are added for finite precision:
  *
  *     refinement   res is measured on the plan, so an iteration that adds no constraint corrects earlier rounding
- *     tolerance    an error d in a state takes an input of about d / |B| to correct, so the solver starts with
- *                  FINE_TOLERANCE, and widens it to the checks' LIMIT_TOLERANCE if it keeps refining
+ *     tolerance    a state that is d beyond its bound leaves u[0] about d / |B| from the optimum, so the solver starts
+ *                  with FINE_TOLERANCE, and widens it to the checks' LIMIT_TOLERANCE if it keeps refining
  *     stalls       rounding can hide a zero pivot; infeasibility then shows as an active constraint that stays violated
  *
  * Source: Goldfarb and Idnani (1983), in the L D L' form of Arnstrom, Bemporad and Axehill (2022).
@@ -194,7 +194,7 @@ OUT_OF_LINE outcome run_active_set(controller *c, size_t first_violated)
         c->multipliers[i] = ZERO;
     }
     while ((result == UNFINISHED) && (c->iterations < c->budget)) {
-        real threshold = ZERO; /* on the newest pivot, which is positive unless add_constraint says otherwise */
+        /* 1. Choose: add the violated constraint, or only refine if there is none or it is active already. */
         const bool adds = (violated != NO_CONSTRAINT) && !is_active(c, violated);
         if (adds && (c->n_active == MAX_ACTIVE)) {
             result = ABANDONED;
@@ -203,6 +203,9 @@ OUT_OF_LINE outcome run_active_set(controller *c, size_t first_violated)
         const bool stalled = !adds && (violated < CONSTRAINTS) && is_violated(plan, violated, STALLED_VIOLATION);
         stalls = stalled ? (stalls + 1u) : 0u;
         c->iterations++;
+
+        /* 2. Add it. Every earlier row is known to be independent, so only a new one needs a threshold on its pivot. */
+        real threshold = ZERO;
         bool optional = false; /* the new constraint is violated by more than `tolerance`, but would pass the checks */
         if (adds) {
             threshold = add_constraint(c, violated, violated_side(plan, violated));
@@ -210,15 +213,21 @@ OUT_OF_LINE outcome run_active_set(controller *c, size_t first_violated)
             const bool on_input = (violated < STAGES_END) && ((violated % STAGE_SIZE) < NU);
             if (on_input && newest_is_independent(c, threshold)) {
                 add_saturated_inputs(c, plan, violated);
-                threshold = ZERO;
+                threshold = ZERO; /* each row that was added has been found independent */
             }
         }
+
+        /* 3. Move the multipliers and the plan. */
         const bool feasible = take_dual_steps(c, plan, threshold); /* timing: take_dual_steps is an iteration */
         if ((feasible || optional) && (stalls < MAX_STALLS)) {
-            if (!feasible) { /* only the finer tolerance was out of reach: drop the new constraint again */
+            if (!feasible) {
+                /* Only the finer tolerance was out of reach, so the new constraint is dropped again. Its multiplier is
+                 * zero unless rounding kept it dependent after a removal, which costs optimality at most. */
                 c->n_active--;
                 tolerance = LIMIT_TOLERANCE;
             }
+
+            /* 4. Test the KKT conditions. Each iteration that gains only the last bits widens the tolerance. */
 #if HAS_ELLIPSOID
             violated = next_violated(c, plan, tolerance);
 #else

@@ -56,10 +56,11 @@ COLD bool make_candidate(controller *c, const real *x)
     for (size_t k = 0u; k < HORIZON; k++) {
         product(&response[k * STAGE_SIZE], &response_feedforward[k * NU * NX], w, NU, NX);
     }
-    solve_forward(response);
+    solve_forward(response); /* from x[0] = w and theta = 0, this gives Phi_u(k) w and Phi_x(k) w */
     add_to_plan(plan, response);
     copy(&plan[X0_AT], x, NX);
-    /* The design has bounded the residuals that the response to a small w adds to the dynamics, over N shifts. */
+    /* A stage leaves the plan after N shifts, so it gathers the rounding of at most N responses. The margins cover that
+     * for a small w. For a larger one the dynamics are checked too. */
     return w_is_small ? constraints_hold(plan) : certify(plan);
 }
 

@@ -8,10 +8,10 @@
  * The guarantee rests on these, not on the solvers. A plan is feasible if it meets the plant's equations, every
  * tightened bound and the terminal condition, each within a tolerance that the design has allowed for. It adds the
  * residuals of the equations to W. It moves the bounds in by LIMIT_TOLERANCE once, and at each stage by the rounding
- * of one shift, so a plan that passes meets the true limits and gives a candidate that passes.
+ * of one shift. So a plan that passes meets the true limits, u[0] once it is clamped, and its candidate passes too.
  */
 
-/* An input's bound always has LIMIT_TOLERANCE. The others have `tolerance`, which a solver may set finer. */
+/* Within `tolerance`. A solver may set that finer than LIMIT_TOLERANCE, but an input's bound is never held to less. */
 INLINED bool is_tolerable(real violation, size_t constraint, real tolerance)
 {
     return (violation <= tolerance) || ((violation <= LIMIT_TOLERANCE) && constrains_input(constraint));
@@ -28,6 +28,7 @@ OUT_OF_LINE size_t most_violated(const real *plan, real tolerance, bool inputs_o
         const real below = lower_bounds[i] - plan[i];
         if (!((above * below) >= ZERO)) { /* the product is negative only outside the bounds; NaN enters too */
             const real violation = (above > below) ? above : below;
+            /* Only one that beats the worst so far counts. */
             if (!is_tolerable(violation, i, worst_violation) && (!inputs_only || constrains_input(i))) {
                 worst = i;
                 worst_violation = violation;
@@ -89,9 +90,9 @@ INLINED bool constraints_hold(const real *plan)
 #endif
 }
 
-/* The residuals A x[k] + B u[k] - x[k + 1], in which a sum of corrections gathers its rounding errors. Only a state
- * beyond the range that the guarantee assumes makes |z| > 1. Then the residuals may grow in proportion, so that
- * control goes on. NaN is left to most_violated. */
+/* Each residual A x[k] + B u[k] - x[k + 1] is at most max(1, |z|_inf) / residual_weight. A sum of corrections gathers
+ * its rounding errors there. Only a state beyond the range that the guarantee assumes makes |z|_inf > 1, and the
+ * tolerance then grows so that control goes on. NaN is left to most_violated. */
 OUT_OF_LINE bool dynamics_hold(const real *plan)
 {
     const real *x = &plan[X0_AT];

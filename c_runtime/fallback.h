@@ -10,11 +10,11 @@
 
 /* ---- Steps without an optimum ---- */
 
-/* An admissible theta to make for when there is no feasible plan. */
+/* The theta to make for when there is no feasible plan. */
 INLINED const real *fallback_steady_state(controller *c)
 {
 #if TRACKING
-    return &kept_plan(c)[THETA_AT]; /* the last plan's, or before any plan the origin: not the set-point */
+    return &kept_plan(c)[THETA_AT]; /* the last plan's, which need not be the set-point; at first the origin */
 #else
     return c->set_point;
 #endif
@@ -42,7 +42,8 @@ COLD void fit_input_rows(real *u)
 
 /* With no feasible plan, and so outside the guarantee, u is the first input of one of these, in this order:
  *     the solver's last iterate, if it is usable;
- *     the optimum for theta_r = the fallback steady state, under the inputs' bounds alone;
+ *     the optimum for theta_r = the fallback steady state, under the inputs' bounds alone, if the solver found the
+ *     whole problem INFEASIBLE and the budget lasts;
  *     the LQR's plan for that theta_r. */
 COLD void make_best_effort(controller *c, const real *x, outcome attempt, real *u)
 {

@@ -12,8 +12,8 @@
  *     |linear_region_shape d| <= s,   and linear_region_faces d <= s where it has faces,
  *
  * in which Z d uses at most 0.98 s. So there z is feasible and optimal: it is part of explicit MPC's critical region
- * with no active constraint. This is the one plan that is not checked at run time, and it is computed only if a later
- * step needs it.
+ * with no active constraint. This is the one plan that is OPTIMAL with no check at run time. It is computed only if a
+ * later step needs it.
  */
 
 /* True if x is in the region. Then u is the optimal input, and the kept plan is implied. */

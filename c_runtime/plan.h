@@ -12,7 +12,7 @@
 
 #define PLAN_NONE 0u   /* the values of c->plan_state, which is about the kept plan */
 #define PLAN_FAILED 1u /* it failed the checks, and is only a best effort */
-#define PLAN_STORED 2u /* it passed them */
+#define PLAN_STORED 2u /* it passed them, and may since have been shifted without a measurement */
 #if HAS_LINEAR_LAW
 #define PLAN_IMPLIED 3u /* it is the unconstrained optimum, of which only x[0] and theta are stored */
 #endif
@@ -26,8 +26,8 @@
 typedef enum {
     SOLVED,
     UNFINISHED,  /* the budget ran out */
-    INFEASIBLE,  /* the constraints contradict each other */
-    ABANDONED,   /* the active-set method gave up: its working set is full, or it does not converge on an ellipsoid */
+    INFEASIBLE,  /* the constraints contradict each other, or the solver has stalled as if they did */
+    ABANDONED,   /* the active-set method gave up, as when its working set is full */
     OUT_OF_RANGE /* it was not run, since the state is beyond MAX_DEVIATION */
 } outcome;
 

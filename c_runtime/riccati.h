@@ -16,7 +16,7 @@
  * H^-1 C' f. The backward pass computes that change of y, and the forward pass the change of z. Both work in place, on
  * an array laid out as a plan: it holds f, then v[k] in the places of u[k], then z.
  *
- * Source: Rao, Wright and Rawlings (1998), with constant gains.
+ * Source: Rao, Wright and Rawlings (1998). The matrix part of their recursion is stationary here, and solved offline.
  */
 
 #define LQR_FORWARD KERNEL_LAYOUT(lqr_gain, lqr_gain_transposed)
@@ -127,7 +127,8 @@ OUT_OF_LINE void terminal_to_costate(real *work, real *on_terminal)
 #endif
 
 /* y = H^-1 C' f, into the places of u[k] and theta in `work`. It holds f on the stages, and `on_terminal`, which is
- * used up, f on (e, theta). The recursion starts at `stages`: FREE_STAGES, or earlier if f is zero from there on. */
+ * used up, f on (e, theta). The recursion starts at `stages`: FREE_STAGES, or earlier if f is zero from there on.
+ * theta in `work` is added to, so it must be zero for a change of a plan. */
 OUT_OF_LINE void solve_backward(real *work, size_t stages, real *on_terminal)
 {
 #if HAS_ELLIPSOID
@@ -137,6 +138,7 @@ OUT_OF_LINE void solve_backward(real *work, size_t stages, real *on_terminal)
     terminal_to_costate(work, on_terminal);
 #endif
 #if TRACKING
+    /* From here on_terminal holds the costate, and after it the linear term on theta. */
     real on_bias[NU] = {0};
     riccati_backward(LQR_BACKWARD, input_hessian_inverse, work, 0u, stages, on_bias, on_terminal);
     add_transposed_product(&on_terminal[NX], steady_bias, on_bias, NU, NTHETA);

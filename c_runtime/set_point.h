@@ -7,7 +7,7 @@
 /* ---- The set-point, as the coordinates of a steady state ---- */
 
 /* 1 - the largest (value / bound) over the constraints of a plan that rests at theta. It is 1 at the origin, 0 on a
- * bound, and negative where that steady state is not admissible. */
+ * bound, and negative where that steady state is not admissible. The design keeps the origin inside every bound. */
 COLD real room_left(const real *theta)
 {
     real stage[STAGE_SIZE];

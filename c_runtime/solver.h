@@ -30,7 +30,7 @@ INLINED void reset_solver(controller *c)
 }
 
 #if HAS_ACTIVE_SET
-/* Shifts the last step's working set, unless that alone might use up the budget. */
+/* Shifts the last solve's working set, unless that alone might use up the budget. */
 INLINED void warm_start_active_set(controller *c)
 {
     if ((c->budget - c->iterations) > c->n_active) {

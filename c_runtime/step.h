@@ -27,8 +27,8 @@ OUT_OF_LINE status solve_or_fall_back(controller *c, const real *x, real *u)
 #if TRACKING
     outcome attempt = SOLVED;
     if (c->plan_state == PLAN_NONE) {
-        /* Feasibility does not depend on theta_r. A plan that stays nearby is the quickest to find, and starts the
-         * guarantee even if the budget does not last for the true set-point. */
+        /* Feasibility does not depend on theta_r. So solve twice: first for a plan that stays nearby, which is quick to
+         * find. If the budget then does not last for the true set-point, that plan is the candidate, and is SAFE. */
         refer_to_nearby_steady_state(c, x);
         attempt = optimise(c, x);
         if (attempt == SOLVED) {
@@ -79,7 +79,7 @@ INLINED status control(controller *c, const real *measured, real *applied)
     return result;
 }
 
-/* A stage of the kept plan, in the user's units. False if that plan has not passed the checks. */
+/* A stage of the kept plan, in the user's units. False if there is none, or it has failed the checks. */
 COLD bool read_stage(controller *c, size_t stage, real *x, real *u)
 {
     const bool known = c->plan_state >= PLAN_STORED;

@@ -195,6 +195,7 @@ OUT_OF_LINE void shift_working_set(controller *c)
         c->ends_run[i] = early && !is_active(c, constraint + STAGE_SIZE);
         c->starts_run[i] = early && (constraint >= STAGE_SIZE) && !is_active(c, constraint - STAGE_SIZE);
     }
+    /* Downward, so that removing and appending leave the places still to come as they are. */
     NO_UNROLL
     for (size_t i = count; i > 0u; i--) {
         const size_t constraint = c->working_set[i - 1u];

@@ -18,9 +18,10 @@
  *     solve_constrained     the optimum, if it is found within the budget               OPTIMAL
  *     make_candidate        the last plan, shifted and corrected for the disturbance    SAFE
  *                           (improve_candidate adds what an unfinished solve has found)
- *     fall_back             a candidate that just fails the checks, or a best effort    NO_PLAN
+ *     make_best_effort      unless the candidate only just fails the checks             NO_PLAN
  *
- * Without a usable measurement, run_open_loop follows the last plan and the status is BAD_INPUT.
+ * fall_back chooses between the last two. Without a usable measurement, run_open_loop follows the last plan and the
+ * status is BAD_INPUT.
  * A comment that begins with "timing:" is read by the tool that bounds a step's instructions.
  */
 #include "plant.h"
@@ -322,7 +323,7 @@ INLINED void plant_adjoint(const real *costate, real *on_state, real *on_input)
 
 #define PLAN_NONE 0u   /* the values of c->plan_state, which is about the kept plan */
 #define PLAN_FAILED 1u /* it failed the checks, and is only a best effort */
-#define PLAN_STORED 2u /* it passed them */
+#define PLAN_STORED 2u /* it passed them, and may since have been shifted without a measurement */
 #define PLAN_IMPLIED 3u /* it is the unconstrained optimum, of which only x[0] and theta are stored */
 
 #define NO_CONSTRAINT CONSTRAINTS
@@ -331,8 +332,8 @@ INLINED void plant_adjoint(const real *costate, real *on_state, real *on_input)
 typedef enum {
     SOLVED,
     UNFINISHED,  /* the budget ran out */
-    INFEASIBLE,  /* the constraints contradict each other */
-    ABANDONED,   /* the active-set method gave up: its working set is full, or it does not converge on an ellipsoid */
+    INFEASIBLE,  /* the constraints contradict each other, or the solver has stalled as if they did */
+    ABANDONED,   /* the active-set method gave up, as when its working set is full */
     OUT_OF_RANGE /* it was not run, since the state is beyond MAX_DEVIATION */
 } outcome;
 
@@ -407,7 +408,7 @@ OUT_OF_LINE void add_to_plan(real *plan, const real *change)
  * H^-1 C' f. The backward pass computes that change of y, and the forward pass the change of z. Both work in place, on
  * an array laid out as a plan: it holds f, then v[k] in the places of u[k], then z.
  *
- * Source: Rao, Wright and Rawlings (1998), with constant gains.
+ * Source: Rao, Wright and Rawlings (1998). The matrix part of their recursion is stationary here, and solved offline.
  */
 
 #define LQR_FORWARD KERNEL_LAYOUT(lqr_gain, lqr_gain_transposed)
@@ -465,7 +466,8 @@ OUT_OF_LINE void riccati_forward(const real *gain, const real *bias, real *work,
 }
 
 /* y = H^-1 C' f, into the places of u[k] and theta in `work`. It holds f on the stages, and `on_terminal`, which is
- * used up, f on (e, theta). The recursion starts at `stages`: FREE_STAGES, or earlier if f is zero from there on. */
+ * used up, f on (e, theta). The recursion starts at `stages`: FREE_STAGES, or earlier if f is zero from there on.
+ * theta in `work` is added to, so it must be zero for a change of a plan. */
 OUT_OF_LINE void solve_backward(real *work, size_t stages, real *on_terminal)
 {
     riccati_backward(LQR_BACKWARD, input_hessian_inverse, work, 0u, stages, on_terminal);
@@ -500,10 +502,10 @@ COLD void feedforward_at(const real *plan, size_t stage, real *v)
  * The guarantee rests on these, not on the solvers. A plan is feasible if it meets the plant's equations, every
  * tightened bound and the terminal condition, each within a tolerance that the design has allowed for. It adds the
  * residuals of the equations to W. It moves the bounds in by LIMIT_TOLERANCE once, and at each stage by the rounding
- * of one shift, so a plan that passes meets the true limits and gives a candidate that passes.
+ * of one shift. So a plan that passes meets the true limits, u[0] once it is clamped, and its candidate passes too.
  */
 
-/* An input's bound always has LIMIT_TOLERANCE. The others have `tolerance`, which a solver may set finer. */
+/* Within `tolerance`. A solver may set that finer than LIMIT_TOLERANCE, but an input's bound is never held to less. */
 INLINED bool is_tolerable(real violation, size_t constraint, real tolerance)
 {
     return (violation <= tolerance) || ((violation <= LIMIT_TOLERANCE) && constrains_input(constraint));
@@ -520,6 +522,7 @@ OUT_OF_LINE size_t most_violated(const real *plan, real tolerance, bool inputs_o
         const real below = lower_bounds[i] - plan[i];
         if (!((above * below) >= ZERO)) { /* the product is negative only outside the bounds; NaN enters too */
             const real violation = (above > below) ? above : below;
+            /* Only one that beats the worst so far counts. */
             if (!is_tolerable(violation, i, worst_violation) && (!inputs_only || constrains_input(i))) {
                 worst = i;
                 worst_violation = violation;
@@ -549,9 +552,9 @@ INLINED bool constraints_hold(const real *plan)
     return (most_violated(plan, LIMIT_TOLERANCE, false) == NO_CONSTRAINT) && terminal_constraint_holds(plan);
 }
 
-/* The residuals A x[k] + B u[k] - x[k + 1], in which a sum of corrections gathers its rounding errors. Only a state
- * beyond the range that the guarantee assumes makes |z| > 1. Then the residuals may grow in proportion, so that
- * control goes on. NaN is left to most_violated. */
+/* Each residual A x[k] + B u[k] - x[k + 1] is at most max(1, |z|_inf) / residual_weight. A sum of corrections gathers
+ * its rounding errors there. Only a state beyond the range that the guarantee assumes makes |z|_inf > 1, and the
+ * tolerance then grows so that control goes on. NaN is left to most_violated. */
 OUT_OF_LINE bool dynamics_hold(const real *plan)
 {
     const real *x = &plan[X0_AT];
@@ -932,6 +935,7 @@ OUT_OF_LINE void shift_working_set(controller *c)
         c->ends_run[i] = early && !is_active(c, constraint + STAGE_SIZE);
         c->starts_run[i] = early && (constraint >= STAGE_SIZE) && !is_active(c, constraint - STAGE_SIZE);
     }
+    /* Downward, so that removing and appending leave the places still to come as they are. */
     NO_UNROLL
     for (size_t i = count; i > 0u; i--) {
         const size_t constraint = c->working_set[i - 1u];
@@ -957,8 +961,8 @@ OUT_OF_LINE void shift_working_set(controller *c)
  * When res = 0 and nothing is violated, the KKT conditions hold. Three things are added for finite precision:
  *
  *     refinement   res is measured on the plan, so an iteration that adds no constraint corrects earlier rounding
- *     tolerance    an error d in a state takes an input of about d / |B| to correct, so the solver starts with
- *                  FINE_TOLERANCE, and widens it to the checks' LIMIT_TOLERANCE if it keeps refining
+ *     tolerance    a state that is d beyond its bound leaves u[0] about d / |B| from the optimum, so the solver starts
+ *                  with FINE_TOLERANCE, and widens it to the checks' LIMIT_TOLERANCE if it keeps refining
  *     stalls       rounding can hide a zero pivot; infeasibility then shows as an active constraint that stays violated
  *
  * Source: Goldfarb and Idnani (1983), in the L D L' form of Arnstrom, Bemporad and Axehill (2022).
@@ -1073,7 +1077,7 @@ OUT_OF_LINE outcome run_active_set(controller *c, size_t first_violated)
         c->multipliers[i] = ZERO;
     }
     while ((result == UNFINISHED) && (c->iterations < c->budget)) {
-        real threshold = ZERO; /* on the newest pivot, which is positive unless add_constraint says otherwise */
+        /* 1. Choose: add the violated constraint, or only refine if there is none or it is active already. */
         const bool adds = (violated != NO_CONSTRAINT) && !is_active(c, violated);
         if (adds && (c->n_active == MAX_ACTIVE)) {
             result = ABANDONED;
@@ -1082,6 +1086,9 @@ OUT_OF_LINE outcome run_active_set(controller *c, size_t first_violated)
         const bool stalled = !adds && (violated < CONSTRAINTS) && is_violated(plan, violated, STALLED_VIOLATION);
         stalls = stalled ? (stalls + 1u) : 0u;
         c->iterations++;
+
+        /* 2. Add it. Every earlier row is known to be independent, so only a new one needs a threshold on its pivot. */
+        real threshold = ZERO;
         bool optional = false; /* the new constraint is violated by more than `tolerance`, but would pass the checks */
         if (adds) {
             threshold = add_constraint(c, violated, violated_side(plan, violated));
@@ -1089,15 +1096,21 @@ OUT_OF_LINE outcome run_active_set(controller *c, size_t first_violated)
             const bool on_input = (violated < STAGES_END) && ((violated % STAGE_SIZE) < NU);
             if (on_input && newest_is_independent(c, threshold)) {
                 add_saturated_inputs(c, plan, violated);
-                threshold = ZERO;
+                threshold = ZERO; /* each row that was added has been found independent */
             }
         }
+
+        /* 3. Move the multipliers and the plan. */
         const bool feasible = take_dual_steps(c, plan, threshold); /* timing: take_dual_steps is an iteration */
         if ((feasible || optional) && (stalls < MAX_STALLS)) {
-            if (!feasible) { /* only the finer tolerance was out of reach: drop the new constraint again */
+            if (!feasible) {
+                /* Only the finer tolerance was out of reach, so the new constraint is dropped again. Its multiplier is
+                 * zero unless rounding kept it dependent after a removal, which costs optimality at most. */
                 c->n_active--;
                 tolerance = LIMIT_TOLERANCE;
             }
+
+            /* 4. Test the KKT conditions. Each iteration that gains only the last bits widens the tolerance. */
             violated = most_violated(plan, tolerance, c->inputs_only);
             if ((violated == NO_CONSTRAINT) && residuals_vanish(c, plan, tolerance)) {
                 if (dynamics_hold(plan)) {
@@ -1124,7 +1137,7 @@ INLINED void reset_solver(controller *c)
     c->n_active = 0u;
 }
 
-/* Shifts the last step's working set, unless that alone might use up the budget. */
+/* Shifts the last solve's working set, unless that alone might use up the budget. */
 INLINED void warm_start_active_set(controller *c)
 {
     if ((c->budget - c->iterations) > c->n_active) {
@@ -1203,10 +1216,11 @@ COLD bool make_candidate(controller *c, const real *x)
     for (size_t k = 0u; k < HORIZON; k++) {
         product(&response[k * STAGE_SIZE], &response_feedforward[k * NU * NX], w, NU, NX);
     }
-    solve_forward(response);
+    solve_forward(response); /* from x[0] = w and theta = 0, this gives Phi_u(k) w and Phi_x(k) w */
     add_to_plan(plan, response);
     copy(&plan[X0_AT], x, NX);
-    /* The design has bounded the residuals that the response to a small w adds to the dynamics, over N shifts. */
+    /* A stage leaves the plan after N shifts, so it gathers the rounding of at most N responses. The margins cover that
+     * for a small w. For a larger one the dynamics are checked too. */
     return w_is_small ? constraints_hold(plan) : certify(plan);
 }
 
@@ -1264,8 +1278,8 @@ COLD void improve_candidate(controller *c)
  *     |linear_region_shape d| <= s,   and linear_region_faces d <= s where it has faces,
  *
  * in which Z d uses at most 0.98 s. So there z is feasible and optimal: it is part of explicit MPC's critical region
- * with no active constraint. This is the one plan that is not checked at run time, and it is computed only if a later
- * step needs it.
+ * with no active constraint. This is the one plan that is OPTIMAL with no check at run time. It is computed only if a
+ * later step needs it.
  */
 
 /* True if x is in the region. Then u is the optimal input, and the kept plan is implied. */
@@ -1316,7 +1330,7 @@ COLD void complete_implied_plan(controller *c)
 
 /* ---- Steps without an optimum ---- */
 
-/* An admissible theta to make for when there is no feasible plan. */
+/* The theta to make for when there is no feasible plan. */
 INLINED const real *fallback_steady_state(controller *c)
 {
     return c->set_point;
@@ -1324,7 +1338,8 @@ INLINED const real *fallback_steady_state(controller *c)
 
 /* With no feasible plan, and so outside the guarantee, u is the first input of one of these, in this order:
  *     the solver's last iterate, if it is usable;
- *     the optimum for theta_r = the fallback steady state, under the inputs' bounds alone;
+ *     the optimum for theta_r = the fallback steady state, under the inputs' bounds alone, if the solver found the
+ *     whole problem INFEASIBLE and the budget lasts;
  *     the LQR's plan for that theta_r. */
 COLD void make_best_effort(controller *c, const real *x, outcome attempt, real *u)
 {
@@ -1423,7 +1438,7 @@ INLINED void write_input(const real *u, real *to)
 /* ---- The set-point, as the coordinates of a steady state ---- */
 
 /* 1 - the largest (value / bound) over the constraints of a plan that rests at theta. It is 1 at the origin, 0 on a
- * bound, and negative where that steady state is not admissible. */
+ * bound, and negative where that steady state is not admissible. The design keeps the origin inside every bound. */
 COLD real room_left(const real *theta)
 {
     real stage[STAGE_SIZE];
@@ -1535,7 +1550,7 @@ INLINED status control(controller *c, const real *measured, real *applied)
     return result;
 }
 
-/* A stage of the kept plan, in the user's units. False if that plan has not passed the checks. */
+/* A stage of the kept plan, in the user's units. False if there is none, or it has failed the checks. */
 COLD bool read_stage(controller *c, size_t stage, real *x, real *u)
 {
     const bool known = c->plan_state >= PLAN_STORED;

@@ -87,7 +87,7 @@ plant_status plant_set_reference(plant_controller *c, const plant_real *x_ref, c
 /* Bounds the work of each step. 0 is valid, but the first plan may need more. */
 void plant_set_budget(plant_controller *c, uint32_t max_iterations);
 
-/* The iterations that the last step took: 0 if no limit was active, or the budget is 0. */
+/* The iterations that the last step took. Once there is a plan, that is 0 while no limit is active. */
 uint32_t plant_iterations(const plant_controller *c);
 
 /* The planned state at stage 0 .. PLANT_HORIZON, and the input at all but the last. x or u may be NULL.

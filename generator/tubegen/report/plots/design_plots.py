@@ -52,7 +52,7 @@ def _draw_sets(axes: Axes, design: DesignValue, runs: SimulationResult | None) -
         axes.plot(*paths[0, 0], "o", color="#333333", markersize=4, label="start")
     first, second = design.problem.plant.states
     axes.set(xlabel=first, ylabel=second)
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=3 if runs is None else 5)
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=2 if runs is None else 5)
 
 
 def _draw_shares(state_axes: Axes, input_axes: Axes, design: DesignValue) -> None:
