@@ -8,7 +8,7 @@ from tubegen.model.prediction import PredictionModel
 def signal_legend(model: PredictionModel) -> list[str]:
     """A line for each state, each input and each row, in the user's units."""
     centre, spread = model.x_scale * model.w_center, model.x_scale * np.abs(model.H).sum(axis=1)
-    states, inputs, rows = ([s for s in model.signals if s.kind == kind] for kind in ("state", "input", "row"))
+    states, inputs, rows = model.signals.select("state"), model.signals.select("input"), model.signals.select("row")
     lines = []
     for i, signal in enumerate(states):
         w = f"; w from {centre[i] - spread[i]:.4g} to {centre[i] + spread[i]:.4g}" if centre[i] or spread[i] else ""

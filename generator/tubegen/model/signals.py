@@ -73,8 +73,11 @@ class SignalTable:
     def of_kind(self, kind: Kind) -> NDArray[np.bool_]:
         return np.array([signal.kind == kind for signal in self])
 
+    def select(self, kind: Kind) -> list[Signal]:
+        return [signal for signal in self if signal.kind == kind]
+
     def names(self, kind: Kind) -> tuple[str, ...]:
-        return tuple(signal.name for signal in self if signal.kind == kind)
+        return tuple(signal.name for signal in self.select(kind))
 
     @cached_property
     def input_rows(self) -> Array:

@@ -40,9 +40,8 @@ class Adversary:
         inputs = model.user_gain(response.inputs[: self._stages])
         effect = self._state_rows @ states + self._input_rows @ inputs
         by_generator = effect @ bound.H
-        by_generator[
-            np.abs(by_generator) <= _NEGLIGIBLE * np.abs(by_generator).max(axis=(0, 2), keepdims=True, initial=0.0)
-        ] = 0.0
+        largest = np.abs(by_generator).max(axis=(0, 2), keepdims=True, initial=0.0)
+        by_generator[np.abs(by_generator) <= _NEGLIGIBLE * largest] = 0.0
         margin = np.abs(by_generator).sum(axis=2).cumsum(axis=0)
         self._signs = np.sign(by_generator)
         self._bounds = np.array([limit.side * limit.value for limit in limits]) - (effect @ bound.center).cumsum(axis=0)

@@ -7,6 +7,7 @@ from tubegen._progress import track
 from tubegen.model.design import DesignValue
 from tubegen.model.online_problem import online_problem
 from tubegen.solver.admm import RELAXATION, Admm, Rho, admm_tables
+from tubegen.solver.layout import Layout
 from tubegen.solver.unconstrained import Unconstrained
 
 # Factors on the natural penalties of the inputs, the states and the terminal rows. Larger ones would magnify rounding.
@@ -19,21 +20,15 @@ _TRIAL_ITERATIONS = 200
 
 def tuned_admm(design: DesignValue, unconstrained: Unconstrained, tolerance: float, levels: int, search: bool) -> Admm:
     """Searches one factor at a time, on seeded starts from all over the domain of attraction."""
-    natural = _natural_penalties(unconstrained)
+    layout, natural = unconstrained.layout, _natural_penalties(unconstrained)
 
     def with_factors(factors: tuple[float, ...], levels: int) -> Admm:
-        return admm_tables(
-            design._scaled, unconstrained, _scaled_by(unconstrained, natural, factors), levels, tolerance
-        )
+        return admm_tables(design._scaled, unconstrained, _scaled_by(layout, natural, factors), levels, tolerance)
 
     best: tuple[float, ...] = _USUAL
-    plans = (
-        _sample_plans(design, unconstrained)
-        if search and unconstrained.layout.constraints <= _MOST_CONSTRAINTS
-        else None
-    )
+    plans = _sample_plans(design, unconstrained) if search and layout.constraints <= _MOST_CONSTRAINTS else None
     if plans is not None:
-        groups = (0, 1, 2) if len(unconstrained.layout.terminal_rows) else (0, 1)
+        groups = (0, 1, 2) if len(layout.terminal_rows) else (0, 1)
         efforts: dict[tuple[float, ...], float] = {}
         for group in track(groups * 2, "Tuning the solver"):
             for choice in _CHOICES[group]:
@@ -93,6 +88,6 @@ def _natural_penalties(unconstrained: Unconstrained) -> Rho:
     return Rho(limited / diagonal[: layout.stage_size], terminal)
 
 
-def _scaled_by(unconstrained: Unconstrained, natural: Rho, factors: tuple[float, ...]) -> Rho:
-    stage = np.where(unconstrained.layout.model.signals.on_input, factors[0], factors[1])
+def _scaled_by(layout: Layout, natural: Rho, factors: tuple[float, ...]) -> Rho:
+    stage = np.where(layout.model.signals.on_input, factors[0], factors[1])
     return Rho(natural.stage * stage, natural.terminal * factors[2])

@@ -32,7 +32,7 @@ def tables(design: DesignValue, solver: SolverTables) -> list[Table]:
 
 def _units(design: DesignValue) -> list[Table]:
     model, precision = design._scaled.model, design.problem.solver.precision
-    u_min, u_max = np.array([(signal.lower, signal.upper) for signal in model.signals if signal.kind == "input"]).T
+    u_min, u_max = np.array([(signal.lower, signal.upper) for signal in model.signals.select("input")]).T
     return [
         Table(
             "state_origin", "NX", model.x_ref, "The steady state that the design is made around, in the user's units"
