@@ -2,6 +2,9 @@
 #define TUBEGEN_ACTIVE_SET_H
 
 #include "working_set.h"
+#if HAS_SOFT_PLACES
+#include "soft_places.h"
+#endif
 
 /* ---- The dual active-set method ----
  *
@@ -98,11 +101,30 @@ OUT_OF_LINE bool take_dual_steps(controller *c, real *plan, real pivot_threshold
 #endif
     }
     clear_plan(c->scratch);
+#if HAS_SOFT_PLACES
+    real threshold = pivot_threshold;
+#if HAS_SCHUR_TERM
+    begin_with_given_limits(c, on_terminal, terminal);
+#else
+    begin_with_given_limits(c, on_terminal);
+#endif
+#else
+    const real threshold = pivot_threshold;
+#endif
     while (!unblocked && (c->n_active > 0u)) {
-        const bool independent = newest_is_independent(c, pivot_threshold);
+        const bool independent = newest_is_independent(c, threshold);
         real t = independent ? ONE : UNLIMITED;
         find_direction(c, independent);
-        const size_t blocking = ratio_test(c, independent ? ZERO : DIRECTION_RESOLUTION, &t);
+        const real noise = independent ? ZERO : DIRECTION_RESOLUTION;
+#if HAS_SOFT_PLACES
+        if (!independent) {
+            turn_null_vector_if_due(c);
+        }
+        const size_t at_zero = ratio_test(c, noise, &t);
+        const size_t blocking = price_test(c, noise, &t, at_zero);
+#else
+        const size_t blocking = ratio_test(c, noise, &t);
+#endif
         unblocked = blocking == NO_PLACE;
         feasible = independent || !unblocked;
         const real remaining = independent ? (ONE - t) : ONE;
@@ -123,6 +145,12 @@ OUT_OF_LINE bool take_dual_steps(controller *c, real *plan, real pivot_threshold
         if (!unblocked) {
 #if HAS_IMPULSES
             add_scaled_feedforward(c->scratch, c->working_set[blocking], c->linear_terms[blocking]);
+#endif
+#if HAS_SOFT_PLACES
+            if (blocking != at_zero) {
+                set_given_side(c, c->working_set[blocking], c->sides[blocking]);
+            }
+            threshold = ((blocking + 1u) == c->n_active) ? ZERO : threshold; /* every earlier row is independent */
 #endif
             remove_constraint(c, blocking); /* timing: remove_constraint is a removal */
         }
@@ -156,6 +184,17 @@ INLINED bool residuals_vanish(const controller *c, const real *plan, real tolera
     return vanish;
 }
 
+/* The bound to add or to refine next. */
+INLINED size_t next_bound(const controller *c, const real *plan, real tolerance)
+{
+#if HAS_SOFT_PLACES
+    return worst_of_soft_and_hard(c, plan, most_violated(plan, tolerance));
+#else
+    (void)c;
+    return most_violated(plan, tolerance);
+#endif
+}
+
 #if HAS_ELLIPSOID
 /* The most violated tangent row, or else the most violated bound. */
 OUT_OF_LINE size_t next_violated(const controller *c, const real *plan, real tolerance)
@@ -170,13 +209,12 @@ OUT_OF_LINE size_t next_violated(const controller *c, const real *plan, real tol
             worst_violation = violation;
         }
     }
-    return (worst != NO_CONSTRAINT) ? worst : most_violated(plan, tolerance);
+    return (worst != NO_CONSTRAINT) ? worst : next_bound(c, plan, tolerance);
 }
 #else
 INLINED size_t next_violated(const controller *c, const real *plan, real tolerance)
 {
-    (void)c;
-    return most_violated(plan, tolerance);
+    return next_bound(c, plan, tolerance);
 }
 #endif
 
@@ -216,9 +254,19 @@ OUT_OF_LINE outcome run_active_set(controller *c, size_t first_violated)
         real threshold = ZERO;
         bool optional = false; /* the new constraint is violated by more than `tolerance`, but would pass the checks */
         if (adds) {
+#if HAS_SOFT_PLACES
+            threshold = add_or_take_back(c, plan, violated);
+            optional = is_within(active_residual(c, plan, c->n_active - 1u), LIMIT_TOLERANCE);
+#else
             threshold = add_constraint(c, violated, violated_side(plan, violated));
             optional = active_residual(c, plan, c->n_active - 1u) <= LIMIT_TOLERANCE;
-            const bool on_input = (violated < STAGES_END) && ((violated % STAGE_SIZE) < NU);
+#endif
+            const size_t signal = violated % STAGE_SIZE;
+#if HAS_STEP_LIMITS
+            const bool on_input = (violated < STAGES_END) && ((signal < NU) || is_input_change(signal));
+#else
+            const bool on_input = (violated < STAGES_END) && (signal < NU);
+#endif
             if (on_input && newest_is_independent(c, threshold)) {
                 add_saturated_inputs(c, plan, violated);
                 threshold = ZERO; /* each row that was added has been found independent */

@@ -85,6 +85,26 @@ OUT_OF_LINE void project(const real *t, real *s)
 #endif
 }
 
+#if HAS_SOFT_LIMITS
+/* The projection's counterpart for an exact penalty: a soft limit's d stops at price / rho, and s then leaves it. */
+INLINED void let_soft_limits_give(controller *c)
+{
+    const real *t = c->workspace;
+    real *s = &c->workspace[CONSTRAINTS];
+    NO_UNROLL
+    for (size_t j = 0u; j < SOFT_LIMITS; j++) {
+        const size_t i = soft_places[j];
+        const size_t signal = (c->rho_index * STAGE_SIZE) + (i % STAGE_SIZE);
+#if HAS_SOFT_TAIL
+        const real most = soft_price(c, i) / ((i < STAGES_END) ? stage_rho[signal] : terminal_rho[c->rho_index]);
+#else
+        const real most = soft_price(c, i) / stage_rho[signal];
+#endif
+        s[i] = c->heeds_soft ? clamp(s[i], t[i] - most, t[i] + most) : t[i];
+    }
+}
+#endif
+
 /* c->scratch holds t + the old centre. It becomes the linear term f = rho (new centre - old centre). */
 INLINED void linear_term_of_centre(controller *c)
 {
@@ -180,7 +200,13 @@ INLINED bool update_dual(controller *c, const real *plan)
         const real change = is_within(t[i] - s[i], ZERO) ? (next - t[i]) : (RELAXATION * residual);
         c->scratch[i] = (s[i] + s[i]) + change;
         t[i] = next;
+#if HAS_SOFT_LIMITS
+        /* Where a limit has given way, s is no finer than t. */
+        const bool is_coarse = converged && is_within(residual, DUAL_RESOLUTION * magnitude(next));
+        converged = (is_coarse && is_soft(i)) || (converged && is_within(residual, ADMM_TOLERANCE));
+#else
         converged = converged && is_within(residual, ADMM_TOLERANCE);
+#endif
     }
     return converged;
 }
@@ -216,6 +242,16 @@ COLD void adapt_rho(controller *c, const real *plan, real dual_size)
             primal_residual = (residual > primal_residual) ? residual : primal_residual;
         }
     }
+#if HAS_SOFT_LIMITS
+    /* A price makes d large, and t then too coarse for the tolerance. That calls for a larger rho whatever the balance. */
+    if (dual_size > COARSE_DUAL) {
+        primal_residual = ONE;
+        dual_residual = ZERO;
+    }
+    if ((RHO_RATIO * dual_size) > COARSE_DUAL) {
+        primal_residual = clamp(primal_residual, LOW_BALANCE * dual_residual, REAL_MAX);
+    }
+#endif
     if ((c->rho_index < (RHO_LEVELS - 1u)) && (primal_residual > (HIGH_BALANCE * dual_residual)) &&
         (dual_size > LARGE_DUAL)) {
         c->rho_index++;
@@ -263,6 +299,9 @@ COLD outcome run_admm(controller *c)
         c->iterations++;
         c->admm_iterations++;
         project(t, &c->workspace[CONSTRAINTS]); /* timing: project is an iteration */
+#if HAS_SOFT_LIMITS
+        let_soft_limits_give(c);
+#endif
         if ((c->admm_iterations % RHO_INTERVAL) == 0u) {
             /* If there is no feasible plan, d grows without end and the residual stays. */
             const real dual_size = distance_from_projection(c, t);

@@ -73,7 +73,11 @@ INLINED bool make_candidate(controller *c, const real *x)
 }
 
 /* V, up to a constant that is the same for every plan from this x[0]. It starts as the sum of |v[k]|^2_Hv. */
+#if HAS_PREVIEW
+COLD real plan_cost(controller *c, const real *plan)
+#else
 COLD real plan_cost(const controller *c, const real *plan)
+#endif
 {
     real cost = ZERO;
 #if HAS_LEAN
@@ -117,6 +121,14 @@ COLD real plan_cost(const controller *c, const real *plan)
 #else
     (void)c;
 #endif
+#if HAS_SOFT_LIMITS
+    cost += (ONE + ONE) * soft_cost(c, plan);
+#endif
+#if HAS_PREVIEW
+    if (c->heeds_preview) {
+        cost += (ONE + ONE) * preview_cost(c, plan);
+    }
+#endif
     return cost;
 }
 
@@ -138,7 +150,13 @@ COLD void improve_candidate(controller *c)
         const bool above = trial[i] > upper_bounds[i];
         const real side = above ? ONE : -ONE;
         const real bound = above ? upper_bounds[i] : lower_bounds[i];
-        t = feasible_length(t, side * (candidate[i] - bound), side * (trial[i] - bound));
+        const real from = side * (candidate[i] - bound);
+#if HAS_SOFT_LIMITS
+        if ((from > LIMIT_TOLERANCE) && is_soft(i)) { /* it has given way already, so the cost judges */
+            continue;
+        }
+#endif
+        t = feasible_length(t, from, side * (trial[i] - bound));
     }
 #if HAS_ELLIPSOID
     t = feasible_length(t, ellipsoid_violation(candidate), ellipsoid_violation(trial));

@@ -6,6 +6,9 @@
 #if HAS_RANGES
 #include "ranges.h"
 #endif
+#if HAS_SOFT_LIMITS
+#include "soft_limits.h"
+#endif
 
 /* ---- The feasibility checks ----
  *
@@ -33,7 +36,12 @@ OUT_OF_LINE size_t most_violated(const real *plan, real tolerance)
         if (!((above * below) >= ZERO)) { /* the product is negative only outside the bounds; NaN enters too */
             const real violation = (above > below) ? above : below;
             /* Only one that beats the worst so far counts. */
-            if (!is_tolerable(violation, i, worst_violation)) {
+#if HAS_SOFT_LIMITS
+            const bool counts = !is_tolerable(violation, i, worst_violation) && !is_soft(i);
+#else
+            const bool counts = !is_tolerable(violation, i, worst_violation);
+#endif
+            if (counts) {
                 worst = i;
                 worst_violation = violation;
             }

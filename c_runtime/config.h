@@ -29,6 +29,9 @@ typedef enum { OPTIMAL, SAFE, NO_PLAN, BAD_INPUT } status;
 #ifndef TRACKING
 #define TRACKING 1                           /* theta is a decision variable */
 #endif
+#ifndef SEEKS_EASY_PLAN
+#define SEEKS_EASY_PLAN 1                    /* a first plan has a simpler cost */
+#endif
 #ifndef HAS_FIXED_SET_POINT
 #define HAS_FIXED_SET_POINT 0
 #endif
@@ -79,6 +82,9 @@ typedef enum { OPTIMAL, SAFE, NO_PLAN, BAD_INPUT } status;
 #endif
 #ifndef HAS_STATE_ROWS
 #define HAS_STATE_ROWS 1                     /* Ax */
+#endif
+#ifndef HAS_MIXED_ROWS
+#define HAS_MIXED_ROWS 0                     /* on an input and the state that it meets: steps, and outputs with D */
 #endif
 #ifndef HAS_STAGE_ROWS
 #define HAS_STAGE_ROWS 1
@@ -149,15 +155,55 @@ typedef enum { OPTIMAL, SAFE, NO_PLAN, BAD_INPUT } status;
 #ifndef HAS_LINEAR_REGION_FACES
 #define HAS_LINEAR_REGION_FACES 1
 #endif
+#ifndef HAS_SENT_INPUTS
+#define HAS_SENT_INPUTS 0                    /* the controller remembers inputs that it has written */
+#endif
+#ifndef HAS_SEVERAL_SENT
+#define HAS_SEVERAL_SENT 0                   /* of more than one sample */
+#endif
+#ifndef HAS_MEMORY
+#define HAS_MEMORY 0                         /* some of them are part of the state */
+#endif
+#ifndef HAS_DELAY
+#define HAS_DELAY 0                          /* one that all inputs have */
+#endif
+#ifndef HAS_STEP_LIMITS
+#define HAS_STEP_LIMITS 0
+#endif
+#ifndef HAS_STEP_WEIGHT
+#define HAS_STEP_WEIGHT 0                    /* R_du */
+#endif
+#ifndef HAS_SOFT_LIMITS
+#define HAS_SOFT_LIMITS 0
+#endif
+#ifndef HAS_SEVERAL_SOFT
+#define HAS_SEVERAL_SOFT 0                   /* on more than one signal */
+#endif
+#ifndef HAS_SOFT_TAIL
+#define HAS_SOFT_TAIL 0                      /* also beyond the horizon */
+#endif
+#ifndef HAS_SOFT_PLACES
+#define HAS_SOFT_PLACES 0                    /* in the active set */
+#endif
+#ifndef HAS_PREVIEW
+#define HAS_PREVIEW 0                        /* the set-point may be a trajectory */
+#endif
+#ifndef HAS_SPARE_INPUTS
+#define HAS_SPARE_INPUTS 0                   /* more than the outputs need */
+#endif
 
 #define NX 5u                                /* states */
+#define PLANT_STATES 5u                      /* those that are measured */
 #define NU 2u                                /* inputs */
 #define NTHETA 2u                            /* coordinates of a steady state */
 #define HORIZON 10u                          /* N */
 #define FREE_STAGES 3u                       /* the control horizon: from here on v = 0 */
 #define PLANT_TERMS 35u                      /* nonzeros of A and B */
 #define INPUT_ROWS 1u                        /* of Au */
-#define STATE_ROWS 2u                        /* of Ax */
+#define STATE_ROWS 2u                        /* of Ax, and outputs without D */
+#define MIXED_ROWS 0u                        /* steps, then outputs with D */
+#define STEP_ROWS 0u                         /* inputs with a limit on their steps */
+#define MIXED_AT (NU + NX + INPUT_ROWS + STATE_ROWS) /* where a stage holds those */
 #define STAGE_SIZE 10u                       /* entries of z per stage */
 #define STAGES_END (HORIZON * STAGE_SIZE)
 #define TERMINAL_ROWS 20u
@@ -191,6 +237,7 @@ typedef enum { OPTIMAL, SAFE, NO_PLAN, BAD_INPUT } status;
 #define STALLED_VIOLATION 0.001f             /* a smaller violation that stays may be rounding */
 #define PIVOT_RESOLUTION 4.8e-07f            /* a smaller relative pivot is rounding noise */
 #define DIRECTION_RESOLUTION 1.5e-05f        /* so is a smaller entry of G's null vector */
+#define DUAL_RESOLUTION 4.8e-07f             /* so is a smaller share of ADMM's t */
 #define BALL_RESOLUTION 9.5e-07f             /* a smaller relative residual ends the SQP */
 #define STEADY_RESOLUTION 3.2e-06f           /* closer set-points count as the same */
 #define STEADY_TOLERANCE 0.0001f             /* a set-point may be this far from a steady state */
@@ -199,6 +246,14 @@ typedef enum { OPTIMAL, SAFE, NO_PLAN, BAD_INPUT } status;
 #define SCHUR_SIGN 1.0f                      /* -1 where P is less than P_lqr */
 #define MAX_RADIUS 1.0f                      /* r of the terminal ball */
 #define MIN_RADIUS 0.0041f                   /* no smaller ball is invariant */
+#define NY 5u                                /* outputs */
+#define PREVIEW_ROWS 11u                     /* of a trajectory that are read */
+#define SPARE_DIRECTIONS 1u                  /* changes of steady state that move no output */
+#define SPARE_LIMITS 1u                      /* the limits that those can keep */
+#define SPARE_PASSES 16u                     /* over those limits */
+#define DELAY 0u                             /* samples that every input takes to act */
+#define SENT_SAMPLES 0u                      /* inputs that are remembered */
+#define STEP_ROUNDING 2.4e-07f               /* the relative error of a step's end */
 #define SURPRISE_BOUNDS 5u                   /* directions of the disturbance ratio, the states first */
 #define RELATIVE_ROUNDING 1.1e-06f           /* of a surprise, per unit of its terms */
 #define MAX_RATIO 1000000.0f                 /* the disturbance ratio is held here */
@@ -228,6 +283,7 @@ typedef enum { OPTIMAL, SAFE, NO_PLAN, BAD_INPUT } status;
 #define HIGH_BALANCE 24.0f                   /* and rises above this one */
 #define SMALL_DUAL 0.12f                     /* rho falls below this size of d */
 #define LARGE_DUAL 1.0f                      /* and rises only above this one */
+#define COARSE_DUAL 8.0f                     /* and it rises to keep d below this one */
 #define DIVERGED_DUAL 510.0f                 /* a larger d with a stalled residual is taken for infeasibility */
 #define STALLED_CHANGE 0.001f                /* a residual that changes by less than this share has stalled */
 #define TRAVEL_DIRECTIONS 3u                 /* directions of rest along which the origin moves */
@@ -236,6 +292,12 @@ typedef enum { OPTIMAL, SAFE, NO_PLAN, BAD_INPUT } status;
 #define MAX_STRAY 0.25f                      /* of a pivot, before the origin follows */
 #define READING_SPACING 1.5e-07f             /* a refined reading may differ from the given one by this share */
 #define SLIDE_PRICE 1000.0f                  /* times the cost-to-go of that distance */
+#define SOFT_SIGNALS 2u                      /* states and outputs with soft limits */
+#define SOFT_LIMITS 44u                      /* their entries of z */
+#define SOFT_TAIL_AT 210u                    /* terminal rows: those signals after the horizon, and at rest */
+#define SOFT_TAIL_ROWS 18u
+#define TAIL_PRICE 0.014f                    /* the factor on those rows' prices */
+#define CROSSED_PRICE 0.031f                 /* that for a limit which x is beyond already */
 
 /* The steady state that the design is made around, in the user's units */
 extern const real state_origin[NX];
@@ -288,6 +350,7 @@ extern const real theta_hessian[NTHETA * NTHETA];        /* Htheta = Mx' P_lqr M
 extern const real theta_hessian_inverse[NTHETA * NTHETA]; /* Htheta^-1 */
 extern const real theta_gain[NTHETA * NX];               /* Htheta^-1 Mx' P_lqr */
 extern const real terminal_multiplier_gain[NX * NX];     /* -SCHUR_SIGN F'F (A + B K_lqr)^N */
+extern const real theta_coupling[(NU + NX) * NTHETA];    /* (R Mu, Q Mx): f on a stage per theta */
 extern const real linear_law_gain[NU * NX];              /* The unconstrained optimum's u[0] per unit of d */
 extern const real linear_region_shape[NX * NX];          /* The ellipsoid of the linear law's region */
 extern const real linear_region_faces[LINEAR_REGION_FACES * NX]; /* The faces that cut it */
@@ -297,9 +360,10 @@ extern const real admm_gains[RHO_LEVELS * NU * NX];      /* The Riccati gain wit
 extern const real admm_gains_transposed[RHO_LEVELS * NX * NU]; /* Their transposes */
 extern const real admm_hessian_inverses[RHO_LEVELS * NU * NU]; /* Hv^-1, likewise */
 extern const real admm_borders[RHO_LEVELS * BORDER * BORDER_RESIDUALS]; /* The inverse Schur complements */
-extern const real theta_coupling[(NU + NX) * NTHETA];    /* (R Mu, Q Mx): f on a stage per theta */
 extern const real true_lower[STAGE_SIZE];                /* X and U themselves, for each entry of a stage */
 extern const real true_upper[STAGE_SIZE];                /* Their upper limits */
+extern const real priced_lower[STAGE_SIZE];              /* true_lower, with the soft limits */
+extern const real priced_upper[STAGE_SIZE];              /* true_upper, likewise */
 extern const real excess_prices[2u * STAGE_SIZE];        /* Of a unit beyond each lower limit, then each upper one */
 extern const real terminal_penalty[PENALTY_ROWS * NX];   /* F_r, of the relaxed problem */
 /* A bit for each entry of [A B], row by row and lowest first: set if plant_terms holds it */
@@ -316,6 +380,26 @@ extern const real admissible_bounds[ADMISSIBLE_ROWS];    /* Their upper bounds *
 extern const real admissible_moves[ADMISSIBLE_ROWS * NTHETA]; /* The cheapest theta that adds 1 to each */
 extern const real leans[LEANS * LEAN_SIZE];              /* For the first of those rows, per unit of excess */
 extern const real lean_reaches[LEANS];                   /* The most excess that the plant can rest at */
+extern const real initial_target[NY];                    /* The outputs at the spec's set-point, in the user's units */
+extern const real initial_steady_state[(NU + PLANT_STATES)]; /* That set-point, as (u, x) */
+extern const real target_gain[(NU + PLANT_STATES) * NY]; /* Its change per unit of the outputs */
+extern const real target_thetas[NTHETA * NY];            /* The same, as theta */
+extern const real steady_weight[NTHETA * NTHETA];        /* Mx' Q Mx + Mu' R Mu */
+extern const real spare_moves[(NU + PLANT_STATES) * SPARE_DIRECTIONS]; /* The change of (u, x) per unit of s */
+extern const real spare_rows[SPARE_LIMITS * SPARE_DIRECTIONS]; /* Limits on s, of length 1 */
+extern const real spare_loads[SPARE_LIMITS * NY];        /* What a unit of the outputs adds to each */
+extern const real spare_room[SPARE_LIMITS];              /* Their room at the spec's set-point */
+extern const real mixed_input_rows[MIXED_ROWS * NU];     /* The steps and the outputs with D: their part in u[k] */
+extern const real mixed_state_rows[MIXED_ROWS * NX];     /* Their part in x[k] */
+extern const real mixed_input_rows_transposed[NU * MIXED_ROWS]; /* The transpose of the first */
+extern const real mixed_state_rows_transposed[NX * MIXED_ROWS]; /* That of the second */
+extern const real step_min[NU];                          /* du_min in the user's units, less its rounding */
+extern const real step_max[NU];                          /* du_max, likewise */
+extern const real initial_input[NU];                     /* The input before the start, in the user's units */
+extern const uint32_t memory_places[NX - PLANT_STATES];  /* Where c->sent has each earlier input of x */
+extern const real memory_reach[NX - PLANT_STATES];       /* How far out the rounding margins let each be */
+extern const real pending_lower[DELAY * STAGE_SIZE];     /* X less the tube, for each sample of the delay */
+extern const real pending_upper[DELAY * STAGE_SIZE];     /* The same, from above. Ranges stand in for absent limits */
 extern const real extra_terminal_cost[NX * NX];          /* P - P_lqr */
 extern const real schur_root[NX * NX];                   /* F */
 extern const real feedforward_scale[NU * NU];            /* Hv^(-1/2), symmetric */
@@ -332,6 +416,13 @@ extern const uint16_t single_states[SINGLE_DIRECTIONS];  /* Directions by themse
 extern const real least_pushes[SINGLE_DIRECTIONS];       /* W's extent there, with rounding */
 extern const real most_pushes[SINGLE_DIRECTIONS];        /* Its upper end */
 extern const real initial_given_point[NU + NX];          /* The spec's set-point, as (u, x) in the user's units */
+extern const uint32_t soft_places[SOFT_LIMITS];          /* Entries of z with soft bounds */
+extern const real soft_prices[STAGE_SIZE];               /* Of a unit of excess, per entry of a stage. 0: hard */
+extern const uint16_t tail_signals[SOFT_TAIL_ROWS];      /* Each row's entry */
+extern const real met_lower[STAGE_SIZE];                 /* The soft limits on x itself */
+extern const real met_upper[STAGE_SIZE];                 /* Their upper ones */
+extern const real steady_soft_lower[STAGE_SIZE];         /* The tightest soft lower bound of each entry of a stage */
+extern const real steady_soft_upper[STAGE_SIZE];         /* The tightest soft upper bound */
 
 typedef struct {
     uint32_t budget;                         /* the most iterations in a step, less the reserve */
@@ -349,6 +440,14 @@ typedef struct {
     bool admm_is_warm;                       /* `workspace` holds ADMM's last iterate */
     bool has_moved;                          /* the origin has, since init */
     bool leans;                              /* `overshoot` is not zero */
+    bool has_stepped;                        /* since init, or a start from a state */
+    bool knows_given;                        /* `given_way` is that of the last solve */
+    bool lacks_given;                        /* the trial plan has yet to feel those limits' prices */
+    bool heeds_preview;                      /* this solve's cost has the trajectory's term */
+    bool heeds_soft;                         /* and the soft limits' prices */
+    bool is_crossed[10];                     /* per signal: x is beyond its soft limit */
+    size_t preview_stages;                   /* `offsets` is zero from this stage on */
+    real crossed_price;                      /* the factor on the prices of those limits */
     bool is_linearised;                      /* `normal` is set */
     uint32_t admm_iterations;                /* of this solve, which may span several steps */
     uint32_t turn_length;                    /* in iterations, while the true and the relaxed problem take turns */
@@ -379,6 +478,8 @@ typedef struct {
     real direction[22];                      /* of lambda's step */
     real spare[22];                          /* working space for the factors' update */
     real lean[18];                           /* the change of a plan that the cost is measured from */
+    real sent[2];                            /* the last inputs, as written */
+    real offsets[20];                        /* of the trajectory from the set-point, per stage */
     real samples[2][7];                      /* of the last two steps: x, scaled, then u as written */
     real scratch[128];                       /* a linear term, then the change of a plan that it causes */
     real workspace[253];                     /* what the solver keeps from step to step */

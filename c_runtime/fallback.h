@@ -92,7 +92,7 @@ COLD status fall_back(controller *c, const real *x, outcome attempt, real *u)
 #if HAS_LINEAR_LAW
         complete_implied_plan(c);
 #endif
-#if TRACKING
+#if SEEKS_EASY_PLAN
         safe = (c->plan_state == PLAN_CURRENT) || make_candidate(c, x);
 #else
         safe = make_candidate(c, x);

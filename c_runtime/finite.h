@@ -32,6 +32,16 @@ INLINED bool is_finite(const real *value)
 #endif
 }
 
+COLD bool all_finite(const real *values, size_t count)
+{
+    bool finite = true;
+    NO_UNROLL
+    for (size_t i = 0u; i < count; i++) {
+        finite = finite && is_finite(&values[i]);
+    }
+    return finite;
+}
+
 /* True if a value is not finite, and comparisons may miss that. Without the flag it is false, and costs nothing. */
 INLINED bool hides_nan(const real *values, size_t count)
 {

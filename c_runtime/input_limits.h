@@ -57,14 +57,14 @@ COLD real excess_to_remove(size_t row, const real *u)
     return row_excess(row, u, ROW_AIM) + input_row_backoff[row];
 }
 
-/* Goes straight toward input_anchor until every row holds. The box is convex, so it goes on holding. */
-COLD void draw_toward_anchor(real *applied)
+/* Goes straight toward a point that is `inside` until every row holds. The box is convex, so it goes on holding. */
+COLD void draw_toward(const real *inside, real *applied)
 {
     real u[NU];
     real anchor[NU];
     real share = ONE;
     read_back(applied, u);
-    read_back(input_anchor, anchor);
+    read_back(inside, anchor);
     for (size_t row = 0u; row < INPUT_ROWS; row++) {
         const real room = -excess_to_remove(row, anchor);
         const real excess = excess_to_remove(row, u);
@@ -82,7 +82,7 @@ COLD void draw_toward_anchor(real *applied)
  * design has checked. */
 COLD void fit_input_rows(real *applied)
 {
-    draw_toward_anchor(applied);
+    draw_toward(input_anchor, applied);
     if (!input_rows_hold(applied)) {
         copy(applied, input_anchor, NU);
     }

@@ -40,6 +40,9 @@ INLINED bool try_linear_law(controller *c, const real *x, real *u)
         }
     }
 #endif
+#if HAS_PREVIEW
+    inside = inside && !c->heeds_preview;
+#endif
     if (inside) {
         real *plan = kept_plan(c);
         copy(u, c->set_point_signals, NU);

@@ -75,10 +75,10 @@ COLD void refine_reading(const controller *c, const real *measured, real *x)
 /* As scale_in. */
 INLINED reading read_state(controller *c, const real *measured, real *x)
 {
-    reading result = scale_in(measured, c->origin, state_inverse_scale, x, NX);
+    reading result = scale_in(measured, c->origin, state_inverse_scale, x, PLANT_STATES);
     if ((result != READING_INVALID) && has_strayed(c, measured)) {
         move_origin(c, measured);
-        result = scale_in(measured, c->origin, state_inverse_scale, x, NX);
+        result = scale_in(measured, c->origin, state_inverse_scale, x, PLANT_STATES);
     }
 #if HAS_SINGLE_DIRECTIONS
     if (c->has_moved && (result == READING_GOOD) && (c->readings[c->newest ^ 1u] == (uint8_t)READING_GOOD)) {

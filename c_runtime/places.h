@@ -50,6 +50,9 @@ INLINED void clear_multipliers(controller *c)
     for (size_t i = 0u; i < c->n_active; i++) {
         c->multipliers[i] = ZERO;
     }
+#if HAS_SOFT_PLACES
+    c->lacks_given = true;
+#endif
 }
 
 /* direction = G^-1 res, or the null vector of G if the newest constraint is not independent. */

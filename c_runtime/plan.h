@@ -17,7 +17,7 @@
 #if HAS_LINEAR_LAW
 #define PLAN_IMPLIED 4u /* it is the unconstrained optimum, of which only x[0] and theta are stored */
 #endif
-#if TRACKING
+#if SEEKS_EASY_PLAN
 #define PLAN_CURRENT 5u /* it passed them in this very step, so it needs no shifting */
 #endif
 
@@ -70,16 +70,26 @@ INLINED const real *state_at(const real *plan, size_t stage)
     return (stage == 0u) ? &plan[X0_AT] : &plan[((stage - 1u) * STAGE_SIZE) + NU];
 }
 
-/* True for a constraint on an input alone. */
+#if HAS_STEP_LIMITS
+/* True for an entry of a stage that is an input's step. */
+INLINED bool is_input_change(size_t signal)
+{
+    return (signal >= MIXED_AT) && (signal < (MIXED_AT + STEP_ROWS));
+}
+#endif
+
+/* True for a constraint on inputs alone. */
 INLINED bool constrains_input(size_t constraint)
 {
     const size_t signal = constraint % STAGE_SIZE;
+    bool on_inputs = signal < NU;
 #if HAS_INPUT_ROWS
-    const bool is_row = (signal >= (NU + NX)) && (signal < (NU + NX + INPUT_ROWS));
-    return (constraint < STAGES_END) && ((signal < NU) || is_row);
-#else
-    return (constraint < STAGES_END) && (signal < NU);
+    on_inputs = on_inputs || ((signal >= (NU + NX)) && (signal < (NU + NX + INPUT_ROWS)));
 #endif
+#if HAS_STEP_LIMITS
+    on_inputs = on_inputs || is_input_change(signal);
+#endif
+    return (constraint < STAGES_END) && on_inputs;
 }
 
 /* point = (us, xs) = (Mu theta, Mx theta) */
@@ -96,7 +106,32 @@ OUT_OF_LINE void error_from_steady(const real *plan, const real *x, real *error)
 }
 
 #if HAS_STAGE_ROWS
-/* Au u[k] and Ax x[k + 1], at every stage. */
+#if HAS_MIXED_ROWS
+/* The steps and the outputs with D, from the stage's u and the state x that it acts on. */
+INLINED void fill_mixed_rows(const real *x, real *stage)
+{
+    product(&stage[MIXED_AT], mixed_input_rows, stage, MIXED_ROWS, NU);
+    add_product(&stage[MIXED_AT], mixed_state_rows, x, MIXED_ROWS, NX);
+}
+#endif
+
+/* All the rows of one stage, which starts at x. */
+OUT_OF_LINE void fill_stage_rows(const real *x, real *stage)
+{
+#if HAS_INPUT_ROWS
+    product(&stage[NU + NX], input_rows, stage, INPUT_ROWS, NU);
+#endif
+#if HAS_STATE_ROWS
+    product(&stage[NU + NX + INPUT_ROWS], state_rows, &stage[NU], STATE_ROWS, NX);
+#endif
+#if HAS_MIXED_ROWS
+    fill_mixed_rows(x, stage);
+#else
+    (void)x;
+#endif
+}
+
+/* The same at every stage. A loop for each kind keeps its table in registers. */
 OUT_OF_LINE void update_stage_rows(real *plan)
 {
 #if HAS_INPUT_ROWS
@@ -111,6 +146,12 @@ OUT_OF_LINE void update_stage_rows(real *plan)
     for (size_t k = 0u; k < HORIZON; k++) {
         real *stage = &plan[k * STAGE_SIZE];
         product(&stage[NU + NX + INPUT_ROWS], state_rows, &stage[NU], STATE_ROWS, NX);
+    }
+#endif
+#if HAS_MIXED_ROWS
+    NO_UNROLL
+    for (size_t k = 0u; k < HORIZON; k++) {
+        fill_mixed_rows(state_at(plan, k), &plan[k * STAGE_SIZE]);
     }
 #endif
 }

@@ -21,7 +21,11 @@
 COLD real limit_residual(controller *c, const real *plan, size_t constraint, real side)
 {
     const size_t signal = constraint % STAGE_SIZE;
+#if HAS_SOFT_LIMITS
+    const real room = (side > ZERO) ? priced_upper[signal] : -priced_lower[signal];
+#else
     const real room = (side > ZERO) ? true_upper[signal] : -true_lower[signal];
+#endif
     const real crossing = (side * kept_plan(c)[signal]) - room;
     const real margin = clamp(crossing, ZERO, c->margin_share * room);
     return (side * plan[constraint]) - (room - margin);
@@ -66,23 +70,36 @@ COLD void begin_relaxed_plan(const controller *c, real *plan, const real *x)
     roll_out_stages(plan);
 }
 
-/* Brings u within the true limits. */
-INLINED void saturate(real *u)
+/* Brings u within the true limits. It acts on x. */
+INLINED void saturate(const real *x, real *u)
 {
+#if HAS_STEP_LIMITS
+    const real *safe = &x[PLANT_STATES]; /* the previous input */
+#else
+    (void)x;
+#endif
     for (size_t i = 0u; i < NU; i++) {
+#if HAS_STEP_LIMITS
+        const real change = (u[i] - safe[i]) * input_scale[i];
+        u[i] = safe[i] + (clamp(change, step_min[i], step_max[i]) * input_inverse_scale[i]);
+#endif
         u[i] = clamp(u[i], true_lower[i], true_upper[i]);
     }
 #if HAS_INPUT_ROWS
-    real share = ONE; /* then toward the origin, until every row holds */
+#if !HAS_STEP_LIMITS
+    const real safe[NU] = {0}; /* the origin */
+#endif
+    real share = ONE; /* then toward that, until every row holds */
     for (size_t i = 0u; i < INPUT_ROWS; i++) {
-        const real value = dot(&input_rows[i * NU], u, NU);
-        const real most = true_upper[NU + NX + i] + RELAXED_TOLERANCE; /* write_input takes off the rest */
-        if ((share * value) > most) {
-            share = most / value;
+        const real at_safe = dot(&input_rows[i * NU], safe, NU);
+        const real rise = dot(&input_rows[i * NU], u, NU) - at_safe;
+        const real most = (true_upper[NU + NX + i] + RELAXED_TOLERANCE) - at_safe; /* write_input takes off the rest */
+        if (((share * rise) > most) && (most >= ZERO)) {
+            share = most / rise;
         }
     }
     for (size_t i = 0u; i < NU; i++) {
-        u[i] *= share;
+        u[i] = safe[i] + (share * (u[i] - safe[i]));
     }
 #endif
 }
@@ -105,7 +122,7 @@ COLD real follow_plan(controller *c, real *plan, const real *x)
         real next[NX];
         real v[NU];
         add_product(stage, lqr_gain, deviation, NU, NX);
-        saturate(stage);
+        saturate(state_at(plan, k), stage);
         advance_state(state_at(plan, k), stage, next);
         for (size_t i = 0u; i < NX; i++) {
             const real finite = clamp(next[i], -MAX_DEVIATION, MAX_DEVIATION);

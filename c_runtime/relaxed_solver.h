@@ -1,6 +1,7 @@
 #ifndef TUBEGEN_RELAXED_SOLVER_H
 #define TUBEGEN_RELAXED_SOLVER_H
 
+#include "given_way.h"
 #include "places.h"
 #include "relaxed.h"
 
@@ -34,21 +35,6 @@ INLINED size_t relaxed_stages(const controller *c)
     (void)c;
     return HORIZON;
 #endif
-}
-
-/* The side on which a limit has given way, or zero. It is stored as side + 1, in two bits. */
-COLD real given_side(const controller *c, size_t constraint)
-{
-    const uint32_t bits = (c->given_way[constraint / 16u] >> (2u * (constraint % 16u))) & 3u;
-    return (real)bits - ONE;
-}
-
-COLD void set_given_side(controller *c, size_t constraint, real side)
-{
-    const size_t shift = 2u * (constraint % 16u);
-    const real bits = side + ONE;
-    uint32_t *word = &c->given_way[constraint / 16u];
-    *word = (*word & ~((uint32_t)3u << shift)) | ((uint32_t)bits << shift);
 }
 
 /* The side whose KKT condition can fail: the one that has given way, or else the one that the plan is near. */

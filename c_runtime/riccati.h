@@ -55,6 +55,12 @@ HOT void riccati_backward(const real *gain_transposed, const real *hessian_inver
         add_unrolled_product(p, KERNEL_LAYOUT(state_rows_transposed, state_rows), on_state_rows, NX, STATE_ROWS);
 #endif
         plant_adjoint(p, earlier_p, g);
+#if HAS_MIXED_ROWS
+        const real *on_mixed = &stage[MIXED_AT]; /* these rows are on u[k] and x[k] */
+        add_unrolled_product(g, KERNEL_LAYOUT(mixed_input_rows_transposed, mixed_input_rows), on_mixed, NU, MIXED_ROWS);
+        add_unrolled_product(earlier_p, KERNEL_LAYOUT(mixed_state_rows_transposed, mixed_state_rows), on_mixed, NX,
+                             MIXED_ROWS);
+#endif
         add_unrolled_product(earlier_p, gain_transposed, g, NX, NU);
         add_unrolled_product(v, hessian_inverse, g, NU, NU);
         copy(stage, v, NU);

@@ -16,11 +16,8 @@ COLD real share_used(const real *theta, const real *lower, const real *upper)
     real stage[STAGE_SIZE];
     real used = ZERO;
     steady_point(theta, stage);
-#if HAS_INPUT_ROWS
-    product(&stage[NU + NX], input_rows, stage, INPUT_ROWS, NU);
-#endif
-#if HAS_STATE_ROWS
-    product(&stage[NU + NX + INPUT_ROWS], state_rows, &stage[NU], STATE_ROWS, NX);
+#if HAS_STAGE_ROWS
+    fill_stage_rows(&stage[NU], stage);
 #endif
     NO_UNROLL
     for (size_t i = 0u; i < STAGE_SIZE; i++) {
@@ -39,6 +36,11 @@ COLD real room_left(const real *theta)
 #if HAS_TERMINAL_ROWS
     NO_UNROLL
     for (size_t i = 0u; i < TERMINAL_ROWS; i++) { /* at e = 0 */
+#if HAS_SOFT_TAIL
+        if (is_soft(STAGES_END + i)) {
+            continue;
+        }
+#endif
         const real value = dot(&terminal_rows[(i * TERMINAL_COLUMNS) + NX], theta, NTHETA);
         const real share = value / upper_bounds[STAGES_END + i];
         used = (share > used) ? share : used;
@@ -54,6 +56,10 @@ COLD void store_set_point(controller *c, const real *theta)
 #if HAS_LINEAR_LAW
     steady_point(theta, c->set_point_signals);
     c->linear_region_scale = room_left(theta);
+#if HAS_SOFT_LIMITS
+    const real soft_room = ONE - share_used(theta, steady_soft_lower, steady_soft_upper);
+    c->linear_region_scale = clamp(soft_room, -ONE, c->linear_region_scale);
+#endif
 #if HAS_RANGES
     c->linear_region_scale = clamp(ONE - range_share(c->set_point_signals), -ONE, c->linear_region_scale);
 #endif

@@ -20,6 +20,9 @@ INLINED void reset_solver(controller *c)
 {
     c->solver_state = SOLVER_READY;
     c->n_active = 0u;
+#if HAS_SOFT_PLACES
+    c->knows_given = false;
+#endif
 #if HAS_SQP
     c->is_linearised = false;
 #endif
@@ -35,6 +38,9 @@ INLINED size_t warm_start_active_set(controller *c, size_t violated)
 {
     const uint32_t left = c->budget - c->iterations;
     size_t first;
+#if HAS_SOFT_PLACES
+    const bool gave_way = recall_given_limits(c);
+#endif
 #if HAS_SQP
     if (c->solver_state == SOLVER_UNFINISHED) {
         add_curvature_rows(c);
@@ -47,7 +53,11 @@ INLINED size_t warm_start_active_set(controller *c, size_t violated)
             shift_working_set(c);
         }
         clear_multipliers(c);
+#if HAS_SOFT_PLACES
+        first = (gave_way || (c->n_active > 0u)) ? NO_CONSTRAINT : violated;
+#else
         first = (c->n_active > 0u) ? NO_CONSTRAINT : violated;
+#endif
     }
     return first;
 }
@@ -112,7 +122,12 @@ OUT_OF_LINE outcome optimise(controller *c, const real *x)
     real *plan = trial_plan(c);
     outcome result = SOLVED;
     begin_trial_plan(c, x); /* just rolled out, so its dynamics hold */
+#if HAS_SOFT_LIMITS
+    const size_t hard = most_violated(plan, LIMIT_TOLERANCE);
+    const size_t violated = ((hard == NO_CONSTRAINT) && c->heeds_soft) ? first_soft_violation(plan) : hard;
+#else
     const size_t violated = most_violated(plan, LIMIT_TOLERANCE);
+#endif
 #if HAS_TERMINAL_CHECK
     bool feasible = (violated == NO_CONSTRAINT) && terminal_constraint_holds(plan);
 #else

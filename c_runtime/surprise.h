@@ -30,7 +30,7 @@ INLINED real *begin_sample(controller *c)
     return c->samples[c->newest];
 }
 
-/* Completes the sample that begin_sample returned, with the input as it was written. */
+/* Completes the sample that begin_sample returned, with the input that acts on it, as it was written. */
 INLINED void end_sample(controller *c, real *sample, reading measurement, const real *applied)
 {
     c->readings[c->newest] = (uint8_t)measurement;

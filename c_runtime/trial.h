@@ -6,6 +6,9 @@
 #if HAS_LEAN
 #include "aim.h"
 #endif
+#if HAS_PREVIEW
+#include "preview.h"
+#endif
 
 /* The trial plan becomes the optimum from x of this step's cost, with no bound heeded. */
 INLINED void begin_trial_plan(controller *c, const real *x)
@@ -18,6 +21,11 @@ INLINED void begin_trial_plan(controller *c, const real *x)
     }
 #else
     solve_unconstrained(trial_plan(c), x, cost_reference(c));
+#endif
+#if HAS_PREVIEW
+    if (c->heeds_preview) {
+        add_preview(c, trial_plan(c));
+    }
 #endif
 }
 

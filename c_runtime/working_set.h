@@ -4,6 +4,9 @@
 #include "unconstrained.h"
 #include "places.h"
 #include "constraints.h"
+#if HAS_SOFT_PLACES
+#include "given_way.h"
+#endif
 
 /* ---- How constraints enter the working set ---- */
 
@@ -112,6 +115,11 @@ INLINED bool newest_is_independent(const controller *c, real pivot_threshold)
  * as an iteration. The ratio test removes a wrong guess. */
 OUT_OF_LINE void guess_active(controller *c, size_t constraint, real side)
 {
+#if HAS_SOFT_PLACES
+    if (is_soft(constraint) && !is_active(c, constraint)) {
+        set_given_side(c, constraint, ZERO); /* only a warm start guesses one, before the plan has felt its price */
+    }
+#endif
     if ((c->iterations < c->budget) && (c->n_active < MAX_ACTIVE) && !is_active(c, constraint)) {
         c->iterations++;
         const real threshold = add_constraint(c, constraint, side); /* timing: add_constraint is an iteration */

@@ -1,10 +1,17 @@
 /* The least program that uses a controller, so that the size of its image is what the controller costs.
  * An emulator runs it as far as main, and from there calls the controller's functions itself. */
 #include "binding.h"
+#include "driver.h"
 
 API(controller) driver_memory;
 API(real) driver_x[CONSTANT(NX)];
 API(real) driver_u[CONSTANT(NU)];
+#if LINKS_WHOLE_INTERFACE
+API(real) driver_y[CONSTANT(NY)];
+#endif
+#if HAS_TRAJECTORY
+API(real) driver_trajectory[CONSTANT(PREVIEW) * CONSTANT(NY)];
+#endif
 volatile uint32_t driver_count;
 volatile API(real) driver_scalar; /* its size tells the emulator the precision */
 
@@ -21,6 +28,13 @@ int main(void)
     API(init)(&driver_memory);
     API(set_budget)(&driver_memory, driver_count);
     (void)API(set_reference)(&driver_memory, driver_x, driver_u);
+#if LINKS_WHOLE_INTERFACE
+    (void)API(start)(&driver_memory, driver_x, driver_u, NULL);
+    (void)API(set_target)(&driver_memory, driver_y);
+#endif
+#if HAS_TRAJECTORY
+    (void)API(set_trajectory)(&driver_memory, driver_trajectory, driver_count);
+#endif
     for (;;) {
         (void)API(step)(&driver_memory, driver_x, driver_u);
         driver_count = API(iterations)(&driver_memory);

@@ -10,7 +10,14 @@
 
 #define PROTOCOL_VERSION 1u
 
-enum { HELLO = 1, RESET, STEP, SET_REFERENCE, SET_BUDGET };
+#if HAS_TRAJECTORY
+#define MOST_ROWS CONSTANT(PREVIEW)
+#else
+#define MOST_ROWS 1
+#endif
+#define ROW_SIZE (CONSTANT(NY) * sizeof(API(real)))
+
+enum { HELLO = 1, RESET, STEP, SET_REFERENCE, SET_BUDGET, SET_TARGET, SET_TRAJECTORY, START, START_STATE, START_INPUT };
 enum { DONE = 0x80, UNKNOWN_SESSION, REFUSED, FAULTED };
 
 typedef struct {
@@ -41,6 +48,7 @@ static struct {
     union {
         uint32_t budget;
         API(real) values[CONSTANT(NX) + CONSTANT(NU)];
+        API(real) rows[MOST_ROWS * CONSTANT(NY)];
     } body;
     uint8_t checksum[FRAME_CHECKSUM_BYTES];
 } request;
@@ -120,11 +128,37 @@ static void run_and_time(step_result *result)
 #endif
 }
 
+/* For the requests whose reply is a status. Returns 0, having done nothing, if this is none of them. */
+static int call_for_status(uint32_t body_size)
+{
+    const uint16_t kind = request.header.kind;
+    const API(real) *const values = request.body.values;
+    API(status) status;
+    if (kind == SET_REFERENCE && body_size == sizeof request.body.values) {
+        status = API(set_reference)(&controller, values, &values[CONSTANT(NX)]);
+    } else if (kind == SET_TARGET && body_size == ROW_SIZE) {
+        status = API(set_target)(&controller, request.body.rows);
+#if HAS_TRAJECTORY
+    } else if (kind == SET_TRAJECTORY && body_size % ROW_SIZE == 0u) {
+        status = API(set_trajectory)(&controller, request.body.rows, body_size / ROW_SIZE);
+#endif
+    } else if (kind == START && body_size == sizeof request.body.values) {
+        status = API(start)(&controller, values, &values[CONSTANT(NX)], NULL);
+    } else if (kind == START_STATE && body_size == CONSTANT(NX) * sizeof *values) {
+        status = API(start)(&controller, values, NULL, NULL);
+    } else if (kind == START_INPUT && body_size == CONSTANT(NU) * sizeof *values) {
+        status = API(start)(&controller, NULL, values, NULL);
+    } else {
+        return 0;
+    }
+    reply.body.status = (uint32_t)status;
+    return 1;
+}
+
 /* Carries out the request and stores its reply. Returns 0, having done nothing, if it is malformed. */
 static int carry_out(uint32_t body_size)
 {
     const uint16_t kind = request.header.kind;
-    const API(real) *const values = request.body.values;
 
     if (kind == HELLO) {
         reply.body.hello = this_board;
@@ -134,11 +168,10 @@ static int carry_out(uint32_t body_size)
     } else if (kind == RESET && body_size == 0u) {
         API(init)(&controller);
         reply_body_size = 0u;
-    } else if (kind == STEP && body_size == CONSTANT(NX) * sizeof *values) {
+    } else if (kind == STEP && body_size == CONSTANT(NX) * sizeof(API(real))) {
         run_and_time(&reply.body.step);
         reply_body_size = sizeof reply.body.step;
-    } else if (kind == SET_REFERENCE && body_size == sizeof request.body.values) {
-        reply.body.status = (uint32_t)API(set_reference)(&controller, values, &values[CONSTANT(NX)]);
+    } else if (call_for_status(body_size)) {
         reply_body_size = sizeof reply.body.status;
     } else if (kind == SET_BUDGET && body_size == sizeof request.body.budget) {
         API(set_budget)(&controller, request.body.budget);

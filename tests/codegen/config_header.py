@@ -8,7 +8,7 @@ from tubegen.codegen.declarations.tables import tables
 from tubegen.solver.tables import solver_tables
 
 # The first gives the values. The others add the names that it lacks.
-SAMPLES = ("everything", "impulses", "equality", "travelling")
+SAMPLES = ("everything", "impulses", "equality", "travelling", "posed")
 ALWAYS_ON = ("HAS_RANGES", "HAS_TRAVEL", "HAS_FREE_DIRECTIONS", "HAS_RAILS", "HAS_SINGLE_DIRECTIONS")
 
 HEAD = """\

@@ -29,7 +29,18 @@ def test_it_is_clean_under_strict_flags(generated):
     symbols = [line.split()[-2:] for line in run(generated, "nm", ["plant.o"]).splitlines()]
     assert {name for kind, name in symbols if kind == "U"} <= {"memcpy", "memset"}
     assert not [name for kind, name in symbols if kind in "bBdDcC"], "writable globals"
-    verbs = ("init", "step", "set_reference", "set_budget", "iterations", "disturbance_ratio", "prediction")
+    verbs = (
+        "init",
+        "start",
+        "step",
+        "set_reference",
+        "set_target",
+        "set_budget",
+        "iterations",
+        "disturbance_ratio",
+        "prediction",
+    )
+    verbs += ("set_trajectory",) * ("PLANT_PREVIEW" in (generated / "plant.h").read_text(encoding="utf-8"))
     assert {name for kind, name in symbols if kind in "TR"} == {f"plant_{verb}" for verb in verbs}
 
 

@@ -14,22 +14,22 @@ from tubegen.model.storage import to_document
 def edge_states(design, rng, count, share=0.999):
     """States `share` of the way from the set-point to the edge of the domain: corners and faces in turn."""
     model = design._scaled.model
-    states = list(range(model.n))
-    plans = whole_plans(design).within(states, -np.ones(model.n), np.ones(model.n))
+    states = list(range(model.plant_n))
+    plans = whole_plans(design).within(states, -np.ones(len(states)), np.ones(len(states)))
     edges = []
     for index in range(count):
-        direction = rng.normal(size=model.n)
+        direction = rng.normal(size=len(states))
         across = sparse.csr_matrix(linalg.null_space(direction[None]).T) @ plans._entries(states)
-        on_ray = replace(plans, equal=(*plans.equal, (across, np.zeros(model.n - 1))))
+        on_ray = replace(plans, equal=(*plans.equal, (across, np.zeros(len(states) - 1))))
         edges.append((on_ray if index % 2 else plans).farthest(states, direction))
-    return [model.x_ref + share * model.x_scale * edge for edge in edges]
+    return [model.user_state(share * edge) for edge in edges]
 
 
 def steady_state(design, theta):
     """(x, u) in the user's units. The limits are near |theta| = 1."""
     model = design._scaled.model
     return (
-        model.x_ref + model.x_scale * (model.steady_x @ theta),
+        model.user_state(model.steady_x @ theta),
         model.u_ref + model.u_scale * (model.steady_u @ theta),
     )
 
@@ -38,7 +38,7 @@ def any_set_point(design, rng, reach):
     """(x, u) up to `reach` ranges away, and in general no steady state."""
     model = design._scaled.model
     return (
-        model.x_ref + reach * model.x_scale * rng.uniform(-1, 1, model.n),
+        design.x_ref + reach * model.plant_scale * rng.uniform(-1, 1, model.plant_n),
         model.u_ref + reach * model.u_scale * rng.uniform(-1, 1, model.m),
     )
 

@@ -5,7 +5,8 @@ from functools import cache
 import numpy as np
 
 import tubegen
-from support.plants import chisci, masses, random_spec
+from support.plants import chisci, masses, overridden, random_spec
+from support.posed import FEATURES, posed_spec
 
 
 def _plain(a, b, horizon, **sections):
@@ -55,6 +56,17 @@ VARIANTS = {
     "travelling": lambda: _axes("polytope", tracking=True),
     "sliding": lambda: _axes("equality", tracking=False),
     "dense": lambda: _dense(19),
+    "posed": lambda: posed_spec(1, FEATURES, terminal="ellipsoid", rows=True),
+    "posed_equality": lambda: posed_spec(2, ("step_limits", "soft", "preview"), terminal="equality"),
+    "posed_open": lambda: posed_spec(
+        4, ("delay", "soft", "preview"), terminal="none", tracking=False, disturbance=None
+    ),
+    "posed_admm": lambda: posed_spec(6, ("feedthrough", "step_weight", "soft"), solver={"method": "admm"}),
+    "posed_travelling": lambda: overridden(
+        _axes("polytope", tracking=True),
+        plant={"delay": [1, 2, 1], "outputs": ["x1", "x3"]},
+        constraints={"du_min": -0.5, "du_max": 0.8},
+    ),
 }
 
 

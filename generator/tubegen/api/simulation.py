@@ -27,17 +27,17 @@ if TYPE_CHECKING:
 class Simulation(SimulationResult):
     """Closed-loop runs in the user's units. Step k measures states[:, k], applies inputs[:, k], then is disturbed.
 
-    states: (runs, steps + 1, n). inputs: (runs, steps, m). disturbances: (runs, steps, n).
+    states: (runs, steps + 1, n). inputs: (runs, steps, m), as written. disturbances: (runs, steps, n).
     disturbance_ratios: (runs, steps): the controller's own after each step, so step k shows disturbances[:, k - 1].
         Above 1, it has seen that W was exceeded. They are 0 at step 0, and for a controller without W.
     statuses, iterations: (runs, steps). So are seconds and instructions, or None where the runner measures none.
-    crossings: each limit that was crossed by any amount after the start.
-    guarantee_broken: a limit was crossed or the plan was lost although the guarantee's assumptions held.
+    crossings: each limit that was crossed by any amount after the start, the soft ones too.
+    guarantee_broken: a hard limit was crossed or the plan was lost although the guarantee's assumptions held.
     notes: what else a reader should know, such as why a run found no plan.
     """
 
     def plot(self, *others: "Simulation", signals: Sequence[str] | None = None) -> "Figure":
-        """The range over the runs of each state and input and of the disturbance ratio, with `others` laid over it.
+        """The range over the runs of each signal and of the disturbance ratio, with `others` laid over it.
 
         With `signals`, only those named.
         """
@@ -74,7 +74,7 @@ def simulate(
     port: str | None = None,
     baud: int = 115200,
 ) -> Simulation:
-    """Runs the generated C against x+ - x_op = A (x - x_op) + B (u - u_op) + w.
+    """Runs the generated C against x+ - x_op = A (x - x_op) + B (u - u_op) + w, with the plant's delay.
 
     runs, steps: one run of the scenario's steps by default, or as many of each as a recording holds.
     seed: with the same seed, run i meets the same random disturbances whatever the controller.
@@ -86,8 +86,9 @@ def simulate(
     budget: iterations per step once a run has its first plan. Until then there is no guarantee to fall back on, so
         those steps get at least the design's default budget.
     nominal: run the same spec designed without its disturbance, against the same disturbance.
-    references: set-point changes by step, as in {50: {"x": [1.0, 0.0]}}, each with "x", "u" or both. One alone
-        is completed to the nearest steady state. So is a table of names, as in {"x": {"pitch": 5}}.
+    references: set-point changes by step, as in {50: {"x": [1.0, 0.0]}}, each with "x", "u" or "y". What is
+        left open is completed to a steady state, also in a table of names such as {"x": {"pitch": 5}}. They replace
+        scenario.changes. With preview the controller sees them coming.
     target, board, port: run on that emulated core, on that board under QEMU, or on the board at that serial port.
     baud: the port's rate, for a board of your own that sets another.
     """

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from tubegen._arrays import Array
 from tubegen.errors import DesignError
+from tubegen.model import tube
 from tubegen.model.design import DesignValue
 from tubegen.model.online_problem import online_problem
 from tubegen.numerics import conic
@@ -27,9 +28,13 @@ class Plans:
 
     def distance(self, states: list[int], values: Array) -> float:
         """How far these entries of the state are from any that have a plan, in the largest of them."""
+        return float(np.abs(self.nearest(states, values) - values).max())
+
+    def nearest(self, states: list[int], values: Array) -> Array:
+        """Those entries of a state that has a plan, at that distance."""
         chosen, spare = self._entries(states), self._entries([-1] * len(states))
         near = replace(self, at_most=(*self.at_most, (chosen - spare, values), (-chosen - spare, -values)))
-        return float(np.abs(chosen @ near._least(spare[[0]].toarray()[0]) - values).max())
+        return np.asarray(chosen @ near._least(spare[[0]].toarray()[0]))
 
     def sliced(self, states: list[int], values: Array) -> "Plans":
         """With these entries of the state fixed. The slack leaves a slice along a face with an interior."""
@@ -60,16 +65,50 @@ class Plans:
 
 
 def whole_plans(design: DesignValue) -> Plans:
-    """Their shadow is the domain of attraction."""
+    """Their shadow is the domain of attraction, with the scenario's input before the start."""
     online, model = online_problem(design), design._scaled.model
     on_state = ~model.signals.on_input
-    return _plans(
+    plans = _plans(
         sparse.hstack([-online.initial, online.equality]),
-        sparse.block_diag([model.signals.rows[on_state, model.m :], online.inequality]),
+        sparse.bmat([[model.signals.rows[on_state, model.m :], None], [online.start_rows, online.inequality]]),
         np.concatenate([model.signals.lower[on_state], online.lower]),
         np.concatenate([model.signals.upper[on_state], online.upper]),
         None if online.cone is None else sparse.hstack([np.zeros((model.n + 1, model.n)), online.cone]),
         online.cone_radius,
+    )
+    return _from_measured_state(design, plans) if model.memory.samples else plans
+
+
+def _from_measured_state(design: DesignValue, plans: Plans) -> Plans:
+    """With the plant's own state in place of the plan's start, which is affine in it."""
+    model, signals, n = design._scaled.model, design._scaled.model.signals, design._scaled.model.plant_n
+    at_zero, *at_units = (model.through_delay(state) for state in np.eye(n + 1, n, -1))
+    slopes = np.stack(at_units, axis=-1) - at_zero[..., None]
+    rest = plans.equal[0][0].shape[1] - model.n
+
+    def substituted(blocks: Blocks) -> Blocks:
+        change = sparse.block_diag([slopes[-1], sparse.eye(rest)])
+        return tuple((G @ change, h - sparse.csr_matrix(G)[:, : model.n] @ at_zero[-1]) for G, h in blocks)
+
+    # Within the limits now, and until the plan's first input acts.
+    inputs = np.tile(model.scaled_input_before[:, None], model.memory.delay)
+    values = np.vstack(
+        [signals.rows[:, model.m :] @ at_zero[0], signals.values(inputs, at_zero[:-1].T, at_zero[1:].T).T]
+    )
+    rows = signals.values(np.zeros((model.memory.delay, model.m, n)), slopes[:-1], slopes[1:])
+    rows = np.vstack([signals.rows[:, model.m :] @ slopes[0], *rows])
+    now = np.where(signals.on_input, [[-np.inf], [np.inf]], [signals.lower, signals.upper])[:, None]
+    lower, upper = np.concatenate([now, tube.pending_bounds(model, design._scaled.allowance)], axis=1) - values
+    pending = _plans(
+        sparse.csr_matrix((0, n + rest - 1)),
+        sparse.hstack([rows, sparse.csr_matrix((len(rows), rest - 1))]),
+        lower.ravel(),
+        upper.ravel(),
+        None,
+        0.0,
+    )
+    return Plans(
+        substituted(plans.equal), (*substituted(plans.at_most), pending.at_most[0]), substituted(plans.second_order)
     )
 
 

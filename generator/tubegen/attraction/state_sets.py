@@ -32,7 +32,7 @@ class StateSet:
     def contains(self, x: ArrayLike) -> bool:
         """Whether the state x is in the set, to 1e-7 of each state's range."""
         state = self._model.user_state(scaled_state(self._design, x, "x"))
-        point = self._model.near_start(state, self._design.problem.controller.tracking)
+        point = self._model.near_state(state, self._design.problem.controller.tracking)
         if np.abs(point).max() > _UNBOUNDED**2:
             return False
         return self._plans.distance(list(range(len(point))), point) <= ACCURACY
@@ -57,8 +57,8 @@ class StateSet:
         if window is None:
             limits = np.abs(np.array(model.state_limits))[:, pair]  # a rail's are many ranges away
             window = np.maximum(_UNBOUNDED, 2 * np.where(limits <= FARTHEST, limits, 0.0).max(axis=0))
-        others = [state for state in range(model.n) if state not in pair]
-        fixed = scaled_state(self._design, model.x_ref if at is None else at, "at")[others]
+        others = [state for state in range(model.plant_n) if state not in pair]
+        fixed = scaled_state(self._design, self._design.x_ref if at is None else at, "at")[others]
         plans = self._plans.within(pair, -window, window)
         if others:
             if np.abs(fixed).max() > _UNBOUNDED**2 or plans.distance(others, fixed) > ACCURACY / 4:

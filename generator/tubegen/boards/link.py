@@ -11,8 +11,9 @@ from tubegen.boards.protocol import VERSION, Channel, Port, Request
 from tubegen.codegen.sources import controller_sources
 from tubegen.errors import ToolError
 from tubegen.model.design import DesignValue
+from tubegen.problem.problem import preview_rows
 from tubegen.runners.interface import Status, Step
-from tubegen.runners.values import Closing, checked_budget, pack_reals, unpack_reals
+from tubegen.runners.values import Closing, checked_budget, pack_reals, trajectory_rows, unpack_reals
 
 _IDENTITY = struct.Struct("<5I")  # protocol version, design, code, failed vector, ticks per second; then the name
 _RESULT = struct.Struct("<3If")  # iterations, ticks, status, disturbance ratio; then the input
@@ -31,6 +32,7 @@ class BoardController(Closing):
     ) -> None:
         self._design = design
         self._states, self._inputs = design.problem.plant.B.shape
+        self._outputs = len(design.problem.plant.outputs)
         self._real_bytes = 4 if design.problem.solver.precision == "float32" else 8
         self._channel = Channel(SerialPort(port, baud) if isinstance(port, str | os.PathLike) else port, timeout)
         try:
@@ -56,7 +58,21 @@ class BoardController(Closing):
     def set_reference(self, x_ref: ArrayLike, u_ref: ArrayLike) -> Status:
         state = pack_reals(x_ref, self._states, self._real_bytes, "x_ref")
         inputs = pack_reals(u_ref, self._inputs, self._real_bytes, "u_ref")
-        return Status(int.from_bytes(self._channel.ask(Request.SET_REFERENCE, state + inputs), "little"))
+        return self._status(Request.SET_REFERENCE, state + inputs)
+
+    def set_target(self, y: ArrayLike) -> Status:
+        return self._status(Request.SET_TARGET, pack_reals(y, self._outputs, self._real_bytes, "y"))
+
+    def set_trajectory(self, y: ArrayLike) -> Status:
+        problem = self._design.problem
+        rows = trajectory_rows(y, self._outputs, problem.controller.preview)[: preview_rows(problem)]
+        return self._status(Request.SET_TRAJECTORY, pack_reals(rows, rows.size, self._real_bytes, "y"))
+
+    def start(self, x: ArrayLike | None = None, u: ArrayLike | None = None) -> Status:
+        state = b"" if x is None else pack_reals(x, self._states, self._real_bytes, "x")
+        previous = b"" if u is None else pack_reals(u, self._inputs, self._real_bytes, "u")
+        kind = Request.START if state and previous else Request.START_STATE if state else Request.START_INPUT
+        return self._status(kind, state + previous) if state or previous else Status.OPTIMAL
 
     def set_budget(self, max_iterations: int) -> None:
         self._channel.ask(Request.SET_BUDGET, checked_budget(max_iterations).to_bytes(4, "little"))
@@ -67,6 +83,9 @@ class BoardController(Closing):
 
     def close(self) -> None:
         self._channel.port.close()
+
+    def _status(self, kind: Request, body: bytes) -> Status:
+        return Status(int.from_bytes(self._channel.ask(kind, body), "little"))
 
     def _greet(self) -> None:
         reply = self._channel.ask(Request.HELLO)

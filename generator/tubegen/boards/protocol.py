@@ -24,6 +24,11 @@ class Request(IntEnum):
     STEP = 3
     SET_REFERENCE = 4
     SET_BUDGET = 5
+    SET_TARGET = 6
+    SET_TRAJECTORY = 7
+    START = 8
+    START_STATE = 9
+    START_INPUT = 10
 
 
 class Reply(IntEnum):

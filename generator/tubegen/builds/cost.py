@@ -8,6 +8,7 @@ from tubegen.model.design import DesignValue
 from tubegen.problem.problem import scenario_start
 from tubegen.runners.emulated import EmulatedController
 from tubegen.runners.interface import Status, Step
+from tubegen.runners.manoeuvre import Manoeuvre, scenario_changes
 from tubegen.runners.scenario import closed_loop
 from tubegen.solver.tables import solver_tables
 from tubegen.wcet.binary.errors import Unbounded
@@ -48,10 +49,13 @@ def cost_on(emulated: EmulatedController, design: DesignValue, schedule: Schedul
     schedule = schedule or Schedule()
     budget = solver_tables(design).budget if schedule.budget is None else schedule.budget
     steps: list[Step] = []
+    manoeuvre = Manoeuvre(design, scenario_changes(problem, problem.scenario.steps))
     for vertices in (False, True) if problem.disturbance else (False,):
         emulated.reset()
         emulated.set_budget(budget)
-        run = closed_loop(emulated, problem, scenario_start(problem), problem.scenario.steps, vertices=vertices)
+        run = closed_loop(
+            emulated, problem, scenario_start(problem), problem.scenario.steps, vertices=vertices, manoeuvre=manoeuvre
+        )
         steps += [step for _, step in track(run, f"Emulating {emulated.core.name}", problem.scenario.steps)]
     counts = [step.instructions or 0 for step in steps]
     timing, doubts = None, []

@@ -6,6 +6,7 @@ from typing import Any
 from tubegen.codegen.templating import render
 from tubegen.errors import SpecError
 from tubegen.model.design import DesignValue
+from tubegen.problem.problem import input_before_start
 from tubegen.readers.messages import did_you_mean, quoted
 
 # CMake keeps the first for itself. The rest would be taken for the system's libraries, as in `-lm`.
@@ -92,6 +93,7 @@ def _template_values(design: DesignValue, layout: Layout) -> dict[str, Any]:
         "guarantee": design.guarantee,
         "plant": plant,
         "start": plant.x_op if problem.scenario.x0 is None else problem.scenario.x0,
+        "before": input_before_start(problem),
         "steps": problem.scenario.steps,
         "clock": clock,
         "period_ticks": min(max(round(period * ticks_per_second), 1), 2**31),

@@ -2,25 +2,35 @@
 
 import numpy as np
 
+from tubegen.model.design import DesignValue
 from tubegen.model.input_rows import row_give
-from tubegen.model.prediction import PredictionModel
-from tubegen.problem.sections import Precision
+from tubegen.model.signals import Signal, stated_signals
 
 
-def signal_legend(model: PredictionModel, precision: Precision) -> list[str]:
-    """A line for each state, each input and each row, in the user's units."""
-    centre, spread = model.x_scale * model.w_center, model.x_scale * np.abs(model.H).sum(axis=1)
+def signal_legend(design: DesignValue) -> list[str]:
+    """A line for each state, input, output and row, in the user's units."""
+    model, plant, precision = design._scaled.model, design.problem.plant, design.problem.solver.precision
+    centre, spread = model.x_scale * model.plant_w.center, model.x_scale * np.abs(model.plant_w.H).sum(axis=1)
     states, inputs, rows = model.signals.select("state"), model.signals.select("input"), model.signals.select("row")
     lines = []
     for i, signal in enumerate(states):
         w = f"; w from {centre[i] - spread[i]:.4g} to {centre[i] + spread[i]:.4g}" if centre[i] or spread[i] else ""
-        lines.append(f"x[{i}]  {signal.name}: {_span(signal.lower, signal.upper)}{w}")
-    lines += [f"u[{i}]  {signal.name}: {_span(signal.lower, signal.upper)}" for i, signal in enumerate(inputs)]
+        lines.append(f"x[{i}]  {signal.name}: {_span(signal)}{w}")
+    for i, (signal, delay) in enumerate(zip(inputs, plant.delay, strict=True)):
+        late = f"; acts {delay} sample{'s' * (delay > 1)} later" * bool(delay)
+        lines.append(f"u[{i}]  {signal.name}: {_span(signal)}{late}")
+    lines += [f"{step.name}: {_span(step)}" for step in model.signals.select("step")]
+    by_name = {signal.name: signal for signal in stated_signals(design.problem) if signal.kind in ("state", "output")}
+    lines += [f"y[{i}]  {name}: {_span(by_name[name])}" for i, name in enumerate(plant.outputs) if plant._has_outputs]
     give = {index: f", to within {amount:.2g}" for index, amount in row_give(model, precision).items()}
-    return lines + [f"{row.name}: {_span(row.lower, row.upper)}{give.get(row.index, '')}" for row in rows]
+    return lines + [f"{row.name}: {_span(row)}{give.get(row.index, '')}" for row in rows]
 
 
-def _span(lower: float, upper: float) -> str:
+def _span(signal: Signal) -> str:
+    return _bounds_text(signal.lower, signal.upper) + ", soft" * signal.soft
+
+
+def _bounds_text(lower: float, upper: float) -> str:
     if np.isinf(lower):
         return "no limit" if np.isinf(upper) else f"at most {upper:.7g}"
     return f"at least {lower:.7g}" if np.isinf(upper) else f"from {lower:.7g} to {upper:.7g}"

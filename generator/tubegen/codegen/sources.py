@@ -10,7 +10,8 @@ import numpy as np
 from tubegen.codegen.declarations.constants import Constant, constants
 from tubegen.codegen.declarations.features import features
 from tubegen.codegen.declarations.fields import fields
-from tubegen.codegen.declarations.tables import Table, tables
+from tubegen.codegen.declarations.table import Table
+from tubegen.codegen.declarations.tables import tables
 from tubegen.codegen.kernels import plant_kernels
 from tubegen.codegen.legend import signal_legend
 from tubegen.codegen.runtime import joined_runtime, without_unused_functions
@@ -20,6 +21,7 @@ from tubegen.model.design import DesignValue
 from tubegen.model.promise import range_texts
 from tubegen.model.rounding import UNLIMITED
 from tubegen.model.storage import to_document
+from tubegen.problem.problem import preview_rows
 from tubegen.solver.layout import Layout
 from tubegen.solver.tables import solver_tables
 from tubegen.verify.fingerprint import design_id
@@ -77,11 +79,19 @@ def _sources(design: DesignValue) -> dict[str, str]:
     header = render(
         "controller/name.h.j2",
         **common,
-        sizes={"NX": model.n, "NU": model.m, "HORIZON": solver.layout.horizon},
+        sizes={
+            "NX": model.plant_n,
+            "NU": model.m,
+            "NY": len(problem.plant.outputs),
+            "HORIZON": solver.layout.horizon,
+            "PREVIEW": preview_rows(problem),
+        },
+        delays=problem.plant.delay,
+        has_outputs=problem.plant._has_outputs,
         budget=solver.budget,
         design_id=design_id(to_document(design)),
         fields=[field for field in fields(solver) if re.search(rf"c->{field.name}\b", statements)],
-        legend=signal_legend(model, design.problem.solver.precision),
+        legend=signal_legend(design),
         ranges=range_texts(design),
         dt=problem.plant.dt,
         robust=problem.disturbance is not None,

@@ -23,9 +23,9 @@ def unstable_modes(model: PredictionModel) -> tuple[UnstableMode, ...]:
     parts = np.abs(left) * np.abs(right)
     sensitivity = 1 / np.maximum(np.abs(np.sum(left.conj() * right, axis=0)), 1e-300)
     doubt = np.clip(1e-14 * np.linalg.norm(model.A, 1) * sensitivity, 1e-9, _MOST_DOUBT)
-    sizes, names = np.abs(values), model.signals.names("state")
+    sizes, name = np.abs(values), model.signals.state_name
     growing = [i for i in np.argsort(-sizes, kind="stable") if sizes[i] > 1 + doubt[i] and values[i].imag >= 0]
     return tuple(
-        UnstableMode(float(sizes[i]), float(1 / np.log2(sizes[i])), names[int(np.argmax(np.round(parts[:, i], 9)))])
+        UnstableMode(float(sizes[i]), float(1 / np.log2(sizes[i])), name(np.argmax(np.round(parts[:, i], 9))))
         for i in growing
     )

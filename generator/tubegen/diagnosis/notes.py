@@ -39,6 +39,11 @@ def warnings_for(design: DesignValue) -> Iterator[str]:
             "ADMM alone can use up its budget on a distant set-point. The limits still hold, but the move is slower. "
             'solver.method = "auto" solves such steps exactly.'
         )
+    if problem.constraints.soft and problem.solver.method == "admm":
+        yield (
+            "ADMM alone can use up its budget while a soft limit gives way. The hard limits still hold, but the soft "
+            'one may give way for longer than it must. solver.method = "auto" solves such steps exactly.'
+        )
     if problem.scenario.x0 is not None and (start := diagnose_start(design, problem.scenario.x0)):
         yield start
 

@@ -45,7 +45,7 @@ class Brisker:
 
 def judged_states(model: PredictionModel, move: Array) -> NDArray[np.bool_]:
     """Those with a weight that have to move. `move` is scaled."""
-    sizes = np.abs(move) * (np.diag(model.Q) > 0)
+    sizes = np.abs(move) * (np.diag(model.Q)[: model.plant_n] > 0)
     return np.asarray((sizes >= _SMALLEST_MOVE * sizes.max()) & (sizes > 1e-9))
 
 
@@ -61,10 +61,14 @@ def wanted_state(design: DesignValue) -> Array:
     return design.x_ref if design._scaled.target is None else design._scaled.target[0]
 
 
+def _move(design: DesignValue, start: Array) -> Array:
+    return (start - wanted_state(design)) / design._scaled.model.plant_scale
+
+
 def trial_start(design: DesignValue) -> Array:
     """The scenario's start or, if the plant has nowhere to go from there, a steady state half way to a limit."""
     model, start = design._scaled.model, scenario_start(design.problem)
-    if judged_states(model, (start - wanted_state(design)) / model.x_scale).any():
+    if judged_states(model, _move(design, start)).any():
         return start
     signals, room = model.steady_signals.sum(axis=1), np.clip(tube.rooms(model), 1e-9, 1.0)
     shares = [(np.abs(signals) / np.where(sign * signals > 0, room[1], room[0])).max() for sign in (1, -1)]
@@ -87,7 +91,7 @@ def pace_from(design: DesignValue, start: Array, longest: int = _LONGEST) -> Pac
     if len(errors) < 2:
         return None
     settled = settling_steps(model, np.array(errors))
-    final = model.x_scale * errors[min(steps, len(errors) - 1)] if rested or len(errors) > steps else None
+    final = model.plant_scale * errors[min(steps, len(errors) - 1)] if rested or len(errors) > steps else None
     if settled is not None:
         return Pace(settled, True, max(settled, 1), final)
     covered = 1 - float(np.abs(errors[-1][judged] / move[judged]).max())
@@ -101,7 +105,8 @@ def scenario_pace(design: DesignValue) -> Pace | None:
 
 def brisker_weights(design: DesignValue, start: Array, pace: Pace, worth: float) -> Brisker | None:
     """The mildest default weights that settle about as soon as any, if that is `worth` times sooner than now."""
-    options, effort = design.problem.controller, estimated_seconds(formulate(design.problem))
+    formulation = formulate(design.problem)
+    options, effort = formulation.controller, estimated_seconds(formulation)
     if (options.Q is not None and options.R is not None) or pace.steps < 2 * worth:
         return None
     tried: dict[float, Brisker | None] = {}
@@ -126,7 +131,7 @@ def brisker_weights(design: DesignValue, start: Array, pace: Pace, worth: float)
 
 @lru_cache(maxsize=8)
 def slowness_note(design: DesignValue) -> str | None:
-    options = design.problem.controller
+    options = formulate(design.problem).controller
     pace = scenario_pace(design) if options.Q is None or options.R is None else None
     brisker = pace and brisker_weights(design, scenario_start(design.problem), pace, _USELESSLY_SLOW)
     if not pace or not brisker:
@@ -142,9 +147,10 @@ def slowness_note(design: DesignValue) -> str | None:
 def _with_weights(design: DesignValue, start: Array, factor: float, longest: int) -> Brisker | None:
     """More weight on the states that a set-point moves or, if the spec gives Q, less on the inputs."""
     model, problem = design._scaled.model, design.problem
-    if problem.controller.Q is None:
-        moved = judged_states(model, (start - wanted_state(design)) / model.x_scale)
-        moved |= np.abs(model.steady_x).max(axis=1) > _SMALLEST_MOVE * np.abs(model.steady_x).max()
+    if formulate(problem).controller.Q is None:
+        moved = judged_states(model, _move(design, start))
+        steady = np.abs(model.steady_x[: model.plant_n]).max(axis=1)
+        moved |= steady > _SMALLEST_MOVE * steady.max()
         key, weights = "Q", np.diag(model.user_state_weight(model.Q)) * np.where(moved, factor, 1.0)
     else:
         key, weights = "R", np.diag(model.user_input_weight(model.R)) / factor

@@ -1,4 +1,4 @@
-"""The formulation for a spec that leaves it open, where the equality has no controller or no plan from the start."""
+"""The formulation for a spec that leaves it open. A spec of the paper's kind keeps the equality if that serves."""
 
 from dataclasses import dataclass, replace
 
@@ -10,7 +10,8 @@ from tubegen.diagnosis.pace import brisker_weights, pace_from, trial_start
 from tubegen.diagnosis.price import price
 from tubegen.diagnosis.wording import setting_text
 from tubegen.model.design import DesignValue
-from tubegen.problem.problem import Problem, changed, left_open
+from tubegen.model.formulation import formulate
+from tubegen.problem.problem import Problem, changed, goes_beyond_the_paper, left_open
 from tubegen.synthesis.construction import construct
 from tubegen.synthesis.obstacles.obstacle import Obstacle, Proposal
 from tubegen.synthesis.search import has_plan, synthesise
@@ -36,12 +37,13 @@ def formulations(problem: Problem) -> list[Proposal]:
     if "terminal" not in left_open(problem):
         return []
     tracking = options.tracking or "tracking" in left_open(problem)
-    kinds = ["polytope", *["equality"] * (tracking and not options.tracking), "ellipsoid"]
+    with_equality = goes_beyond_the_paper(problem) or (tracking and not options.tracking)
+    kinds = ["polytope", *["equality"] * with_equality, "ellipsoid"]
     return [{"controller": {"terminal": kind, **({"tracking": True} if tracking else {})}} for kind in kinds]
 
 
-def pick(problem: Problem, plain: DesignValue | Obstacle) -> DesignValue | Refusal:
-    """`plain` is what became of the equality. It stays, if it exists and no other has a plan either."""
+def pick(problem: Problem, plain: DesignValue | Obstacle | None) -> DesignValue | Refusal:
+    """`plain` is what became of the equality, if that came first. It stays if no other has a plan either."""
     start, found = problem.scenario.x0, list[DesignValue]()
     refusals = [Refusal(plain, {})] if isinstance(plain, Obstacle) else []
     for formulation in track(formulations(problem), "Choosing the formulation"):
@@ -60,9 +62,8 @@ def pick(problem: Problem, plain: DesignValue | Obstacle) -> DesignValue | Refus
         return max(refusals, key=_how_far)
     best, changes = _with_good_weights(_best(good or found))
     lack = "no controller" if isinstance(plain, Obstacle) else "no plan from scenario.x0"
-    return _with_note(
-        best, f"the equality{' without tracking' * (not problem.controller.tracking)} has {lack}", changes
-    )
+    reason = f", and the equality{' without tracking' * (not problem.controller.tracking)} has {lack}"
+    return _with_note(best, "" if plain is None else reason, changes)
 
 
 def _ellipsoid_may_help(found: list[DesignValue], refusals: list[Refusal], start: Array | None) -> bool:
@@ -101,7 +102,7 @@ def _best(designs: list[DesignValue]) -> DesignValue:
 
 
 def _with_good_weights(design: DesignValue) -> tuple[DesignValue, Proposal]:
-    options = design.problem.controller
+    options = formulate(design.problem).controller
     if options.Q is not None and options.R is not None:
         return design, {}
     start = trial_start(design)
@@ -114,7 +115,7 @@ def _with_note(design: DesignValue, reason: str, weights: Proposal) -> DesignVal
     options = design.problem.controller
     pinned = {"terminal": options.terminal, "tracking": options.tracking, **weights.get("controller", {})}
     note = (
-        f"The spec gives no controller.terminal, and {reason}. So the design picked the "
+        f"The spec gives no controller.terminal{reason}. So the design picked the "
         f"{options.terminal}{' with tracking' * options.tracking}{', and brisker weights' * bool(weights)}. "
         f"To pin that, {setting_text({'controller': pinned})}."
     )

@@ -6,7 +6,7 @@ from tubegen.diagnosis.notes import warnings_for
 from tubegen.diagnosis.picking import PICKABLE, Refusal, formulations, pick
 from tubegen.diagnosis.remedies import diagnose
 from tubegen.model.design import DesignValue
-from tubegen.problem.problem import Problem
+from tubegen.problem.problem import Problem, goes_beyond_the_paper
 from tubegen.synthesis.obstacles.obstacle import Obstacle
 from tubegen.synthesis.search import has_plan, synthesise
 
@@ -21,6 +21,8 @@ def design_or_diagnose(problem: Problem) -> DesignValue:
 
 def _first_try(problem: Problem) -> DesignValue | Refusal:
     is_open, start = bool(formulations(problem)), problem.scenario.x0
+    if is_open and goes_beyond_the_paper(problem):
+        return pick(problem, None)
     try:
         plain = synthesise(problem)
     except Obstacle as obstacle:

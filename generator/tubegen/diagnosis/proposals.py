@@ -99,6 +99,12 @@ def _other_tightening(problem: Problem, obstacle: Obstacle) -> Iterator[Remedy]:
 
 def _fuller_weights(problem: Problem, section: str) -> Iterator[Remedy]:
     Q = getattr(problem, section).Q
+    if section == "controller" and problem.controller.Qy is not None:  # Q only has to add a little
+        model = setpoint.model_at_operating_point(formulate(problem))
+        light = 0.01 * (model.Q.max() or 1.0) / model.x_scale**2
+        light = np.maximum(light, 0.0 if Q is None else np.diag(Q))
+        yield setting(controller={"Q": [float(f"{weight:.2g}") for weight in light]})
+        return
     if len(Q) <= _LONGEST_LIST and Q.any() and not (Q - np.diag(np.diag(Q))).any():
         scale = setpoint.model_at_operating_point(formulate(problem)).x_scale
         light = 0.01 * (np.diag(Q) * scale**2).max() / scale**2

@@ -4,10 +4,11 @@ With the equalities eliminated and the cost made |y|^2, each step is a least-dis
 reduction to non-negative least squares solves it, on the limits that matter and on tangents of an ellipsoid.
 """
 
+from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 from scipy.optimize import nnls
 
 from tubegen._arrays import Array
@@ -19,10 +20,11 @@ _EFFORT = 1.5  # estimated seconds
 _TOLERANCE = 1e-6
 _CONE_TOLERANCE = 1e-3  # of the radius
 _PASSES = 40
+_SOFTNESS = 1e-3
 
 
 def rehearse(design: DesignValue, start: Array) -> Iterator[Array]:
-    """The scaled states from `start` on. It ends where there is no plan, or once it has taken too long."""
+    """The plant's scaled states from `start` on. It ends where there is no plan, or once it has taken too long."""
     model, options = design._scaled.model, design.problem.controller
     if options.horizon * (model.n + model.m) > _MOST_UNKNOWNS:
         return
@@ -30,10 +32,13 @@ def rehearse(design: DesignValue, start: Array) -> Iterator[Array]:
         law = _Law(design)
     except np.linalg.LinAlgError:
         return
-    x = start
-    while law.effort < _EFFORT and (u := law.optimal_input(x)) is not None:
-        yield x
-        x = model.A @ x + model.B @ u + model.w_center
+    x, planned = model.through_delay(start)[[0, -1]]
+    sent = deque([model.scaled_input_before] * model.memory.delay)
+    while law.effort < _EFFORT and (u := law.optimal_input(planned)) is not None:
+        yield x[: model.plant_n]
+        sent.append(u)
+        x = model.A @ x + model.B @ sent.popleft() + model.plant_w.center
+        planned = model.A @ planned + model.B @ u + model.w_center if sent else x
 
 
 class _Law:
@@ -56,12 +61,15 @@ class _Law:
         gradient = np.c_[online.gradient(np.zeros(reaching.shape[1])), online.start_gradient.toarray()]
         offset -= basis @ (basis.T @ (hessian @ offset + gradient)) / size
 
-        bounds = np.concatenate([online.upper, -online.lower])
-        kept = np.flatnonzero(bounds < 1e8)
-        self._excess, self._rows = (np.vstack([online.inequality @ part] * 2)[kept] for part in (offset, basis))
-        signs = np.where(kept < len(online.upper), 1.0, -1.0)[:, None]
-        self._excess, self._rows = signs * self._excess, signs * self._rows
-        self._excess[:, 0] -= bounds[kept]
+        hard, (soft, soft_bounds) = sparse.hstack([online.start_rows, online.inequality]), online.soft
+        bounds = np.concatenate([online.upper, -online.lower, soft_bounds])
+        rows, n = sparse.vstack([hard, -hard, soft], format="csr")[bounds < 1e8], reaching.shape[1]
+        self._excess = rows[:, n:] @ offset + np.c_[-bounds[bounds < 1e8], rows[:, :n].toarray()]
+        # Each soft limit has a slack of its own, which is dear enough to stand for the exact penalty.
+        self._rows, count = rows[:, n:] @ basis, int(np.count_nonzero(soft_bounds < 1e8))
+        give = _SOFTNESS * np.linalg.norm(self._rows[len(self._rows) - count :], axis=1).max(initial=0.0)
+        self._rows = np.c_[self._rows, -give * np.eye(len(self._rows), count, count - len(self._rows))]
+        basis = np.pad(basis, ((0, 0), (0, count)))
         self._cone = None if online.cone is None else (online.cone @ offset, online.cone @ basis)
         self._radius, self._input = online.cone_radius, (offset[:m], basis[:m])
         self._active = np.zeros(0, np.intp)

@@ -21,6 +21,7 @@ _LARGE_PLANTS_PATIENCE = 20  # times the effort
 _LARGEST_FOR_A_SET = 16  # states; with more, a terminal set is slow to find and small
 _WORTHWHILE_SHARE = 0.8  # of a limit's room: a remedy aims to give up no more
 _LONGEST_LIST = 12
+_BEFORE_ANY_TERMINAL = ("numerical", "unstabilisable", "undetectable", "not_steady")
 _HORIZON_MAY_HELP = ("short_horizon", "no_room", "rounding", "no_terminal_set")
 _LESS_DISTURBANCE_MAY_HELP = ("no_gain", "no_room", "rounding", "no_terminal_set")
 
@@ -39,7 +40,11 @@ class _Tried:
 
 def diagnose(problem: Problem, refusal: Refusal) -> DiagnosedError:
     obstacle, lines = refusal.obstacle, [str(refusal.obstacle)]
-    if formulations(problem) and (refusal.formulation or obstacle.cause in PICKABLE) and obstacle.cause != "numerical":
+    if (
+        formulations(problem)
+        and (refusal.formulation or obstacle.cause in PICKABLE)
+        and obstacle.cause not in _BEFORE_ANY_TERMINAL
+    ):
         lines[0] += " No other terminal condition gives a controller."
     if plausibility.looks_continuous(problem):
         lines.append("plant.A looks continuous-time. If it is, set plant.continuous = true and give plant.dt.")

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tubegen._arrays import Array
+from tubegen.attraction.plan_sets import whole_plans
 from tubegen.diagnosis.price import price
 from tubegen.diagnosis.proposals import Remedy, setting, with_terminal
 from tubegen.diagnosis.trials import Trials, merged
@@ -83,7 +84,11 @@ def _formulations(problem: Problem) -> Iterator[Remedy]:
 def nearest_start(design: DesignValue, x0: Array) -> Array | None:
     """Rounded to the digits that are printed."""
     model = design._scaled.model
-    edge = online_problem(design).nearest_start(model.scaled_state(x0))
+    edge: Array | None
+    if model.memory.samples:
+        edge = whole_plans(design).nearest(list(range(len(x0))), model.scaled_state(x0))
+    else:
+        edge = online_problem(design).nearest_start(model.scaled_state(x0))
     if edge is None:
         return None
     inside = (1 - _INWARD) * np.where(np.abs(edge) < 1e-7, 0.0, edge)

@@ -61,7 +61,7 @@ def admissible(design: DesignValue) -> Admissible | None:
         return None
     count = _MOST_WORDS // (N * model.m + 2 * model.n + model.steady_x.shape[1])
     count = next((i for i in range(count, 0, -1) if is_quick(model, _SOLVES * i * N)), 0)
-    rows, bounds = _steady_limits(scaled)
+    rows, bounds = steady_limits(scaled)
     faces = list(_faces(model, rows, bounds)) if count and len(rows) else []
     if not faces:
         return None
@@ -96,7 +96,7 @@ def _excess(model: PredictionModel, limits: Admissible, wanted: Array) -> Array:
         return values / np.where(values > 0, np.maximum(signals.upper, 1e-12), np.minimum(signals.lower, -1e-12))
 
     is_admissible = np.all(limits.rows @ projection @ wanted <= limits.bounds)
-    if is_admissible or shares(wanted)[~signals.on_input].max() > 1 + TYPED_DIGITS:
+    if is_admissible or shares(wanted)[~signals.is_actuator].max() > 1 + TYPED_DIGITS:
         return excess
     held = np.clip(wanted, signals.lower[:size], signals.upper[:size])
     theta = projection @ held / max(1.0, float(shares(held).max()))
@@ -108,7 +108,8 @@ def _excess(model: PredictionModel, limits: Admissible, wanted: Array) -> Array:
     return excess
 
 
-def _steady_limits(scaled: Scaled) -> tuple[Array, Array]:
+def steady_limits(scaled: Scaled) -> tuple[Array, Array]:
+    """The admissible steady states, as `rows theta <= bounds`."""
     model, terminal = scaled.model, scaled.terminal_set
     rows = np.vstack([-model.steady_signals, model.steady_signals])
     bounds = np.concatenate([-scaled.lower[-1], scaled.upper[-1]])
@@ -164,5 +165,5 @@ def _lean(design: DesignValue, online: OnlineProblem, middle: Array, move: Array
     radius = [terminal.min_radius] if isinstance(terminal, Ellipsoid) else []
     resting = np.concatenate([np.tile(stage, design.problem.controller.horizon), middle, radius])
     first_input = sparse.eye(model.m, len(resting)), model.steady_u @ move
-    change, reach = online.farthest_change(resting, model.steady_x @ move, first_input)
+    change, reach = online.farthest_change(stage[model.m :], resting, model.steady_x @ move, first_input)
     return np.concatenate([model.steady_x @ move, change]), reach

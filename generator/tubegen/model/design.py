@@ -71,7 +71,7 @@ class Ellipsoid:
 class Scaled:
     """The design in the prediction model's coordinates. It defines the online problem of docs/formulation.md:
 
-    minimise    sum over k < N of |x_k - x_s|^2_Q + |u_k - u_s|^2_R, plus |x_N - x_s|^2_P,
+    minimise    sum over k < N of |x_k - x_s|^2_Q + |u_k - u_s|^2_R + |u_k - u_{k-1}|^2_R_du, plus |x_N - x_s|^2_P,
                 plus, with tracking, offset_weight * (|x_s - x_target|^2_Q + |u_s - u_target|^2_R)
     subject to  the dynamics; lower[k] <= signals <= upper[k] for u_0 .. u_{N-1} and x_1 .. x_{N-1};
                 u_k = u_s + terminal_gain (x_k - x_s) from the control horizon on; and the terminal condition.
@@ -93,11 +93,18 @@ class Scaled:
     terminal_set: Polytope | Ellipsoid | None
     offset_weight: float
     target: tuple[Array, Array] | None = None  # the wanted (x, u) in the user's units, if not the model's origin
+    soft_bounds: tuple[Array, Array] | None = None  # as `lower` and `upper`; an excess over one has a price
+
+    @property
+    def all_limits(self) -> tuple[Array, Array]:
+        """`lower` and `upper`, with the soft ones among them."""
+        lower, upper = self.soft_bounds or (self.lower, self.upper)
+        return np.maximum(self.lower, lower), np.minimum(self.upper, upper)
 
     def user_limits(self, upper: bool) -> Array:
-        """(N + 1, signals), tightened. Moving the typed limit leaves stage 0 exactly as it was typed."""
-        signals = self.model.signals
-        tightened, plain = (self.upper, signals.upper) if upper else (self.lower, signals.lower)
+        """(N + 1, signals), tightened. Moving the typed limit leaves one without a margin exactly as it was typed."""
+        signals = self.model.signals.hardened
+        tightened, plain = self.all_limits[upper], signals.upper if upper else signals.lower
         bounded = np.isfinite(plain)
         shift = np.where(bounded, tightened, 0.0) - np.where(bounded, plain, 0.0)
         return np.array([signal.limit(upper) for signal in signals]) + signals.scale * shift
@@ -130,7 +137,7 @@ class DesignValue:
 
     @property
     def K_t(self) -> Array:
-        """The terminal gain, u - u_ref = K_t (x - x_ref)."""
+        """The terminal gain, u - u_ref = K_t (x - x_ref) while earlier inputs are at u_ref."""
         return self._scaled.model.user_gain(self._scaled.terminal_gain)
 
     @property
@@ -141,7 +148,7 @@ class DesignValue:
     @property
     def x_ref(self) -> Array:
         """The set-point's state."""
-        return self._scaled.model.x_ref.copy()
+        return self._scaled.model.x_ref[: self._scaled.model.plant_n].copy()
 
     @property
     def u_ref(self) -> Array:

@@ -8,6 +8,7 @@ from scipy import linalg, sparse
 from tubegen._arrays import Array
 from tubegen.model.design import DesignValue, Ellipsoid, Polytope, Scaled
 from tubegen.model.prediction import PredictionModel
+from tubegen.model.soft_limits import soft_tail
 from tubegen.numerics import conic
 from tubegen.problem.sections import ControllerOptions
 
@@ -19,7 +20,8 @@ _QUICK = 3e8  # horizon * (n + m)^3 up to which the problem is solved in a few s
 @dataclass(frozen=True, eq=False)
 class OnlineProblem:
     """minimise    z' hessian z / 2 + gradient(x0)' z
-    subject to  equality z = initial x0,  lower <= inequality z <= upper,  |cone[1:] z| <= cone[0] z + cone_radius
+    subject to  equality z = initial x0,  lower <= inequality z + start_rows x0 <= upper,
+                |cone[1:] z| <= cone[0] z + cone_radius
 
     z is u_0, x_1, ..., u_{N-1}, x_N; then, with tracking, theta; then, with tracking and the ellipsoid, its radius.
     """
@@ -31,10 +33,12 @@ class OnlineProblem:
     equality: sparse.csr_matrix
     initial: sparse.csr_matrix
     inequality: sparse.csr_matrix
+    start_rows: sparse.csr_matrix
     lower: Array
     upper: Array
     cone: sparse.csr_matrix | None
     cone_radius: float
+    soft: conic.Block  # rows (x0, z) <= bounds, wherever that can be. No method here heeds them.
     lean_gradient: Array | float = 0.0  # for that target; aim.leaning_problem fills it in
 
     def gradient(self, x0: Array) -> Array:
@@ -43,12 +47,12 @@ class OnlineProblem:
 
     def solve(self, x0: Array) -> Array | None:
         """The optimal z, or None if no feasible one was found."""
-        size = abs(self.hessian).max()
+        size, (on_start, rows, bounds) = abs(self.hessian).max(), self._limits()
         z = conic.minimise(
             self.gradient(x0) / size,
             quadratic=self.hessian / size,
             equal=[(self.equality, self.initial @ x0)],
-            at_most=[self._limits()],
+            at_most=[(rows, bounds - on_start @ x0)],
             second_order=self._cone_blocks(0),
             tolerance=1e-10,
         )
@@ -57,12 +61,12 @@ class OnlineProblem:
     def nearest_start(self, x0: Array) -> Array | None:
         """The state nearest to x0 from which there is a plan."""
         n, size = len(x0), self.hessian.shape[0]
-        rows, bounds = self._limits()
+        on_start, rows, bounds = self._limits()
         point = conic.minimise(
             np.zeros(size + n),
             quadratic=sparse.diags(np.concatenate([np.zeros(size), np.ones(n)])),
             equal=[(sparse.hstack([self.equality, -self.initial]), self.initial @ x0)],
-            at_most=[(sparse.hstack([rows, sparse.csr_matrix((len(bounds), n))]), bounds)],
+            at_most=[(sparse.hstack([rows, on_start]), bounds - on_start @ x0)],
             second_order=self._cone_blocks(n),
         )
         return None if point is None else x0 + point[size:]
@@ -70,20 +74,20 @@ class OnlineProblem:
     def extreme_plan(self, cost: Array, on_start: list[conic.Block]) -> Array | None:
         """The (x0, z) that minimises `cost`, with further limits on x0."""
         n, size = self.initial.shape[1], self.hessian.shape[0]
-        rows, bounds = self._limits()
+        *rows, bounds = self._limits()
         equal = sparse.hstack([-self.initial, self.equality])
-        limits = [(sparse.hstack([sparse.csr_matrix((len(bounds), n)), rows]), bounds)]
+        limits = [(sparse.hstack(rows), bounds)]
         limits += [(sparse.hstack([G, sparse.csr_matrix((len(h), size))]), h) for G, h in on_start]
         cones = [(sparse.hstack([sparse.csr_matrix((len(h), n)), G]), h) for G, h in self._cone_blocks(0)]
         point = conic.minimise(cost, equal=[(equal, np.zeros(equal.shape[0]))], at_most=limits, second_order=cones)
         feasible = point is not None and self.violation(point[:n], point[n:]) <= 1e-4 * max(1.0, np.abs(point).max())
         return point if feasible else None
 
-    def farthest_change(self, plan: Array, start: Array, equal: conic.Block) -> tuple[Array, float]:
-        """The largest t for which `plan` + t d is a plan from its own start + t `start`, for some d that meets `equal`.
+    def farthest_change(self, x0: Array, plan: Array, start: Array, equal: conic.Block) -> tuple[Array, float]:
+        """The largest t for which `plan` + t d is a plan from x0 + t `start`, for some d that meets `equal`.
         With it the cheapest d for nearly that t. Both are zero if there is none."""
-        size, (rows, bounds) = len(plan), self._limits()
-        slack = np.maximum(bounds - rows @ plan, 0.0)
+        size, (on_start, rows, bounds) = len(plan), self._limits()
+        slack, taken = np.maximum(bounds - rows @ plan - on_start @ x0, 0.0), on_start @ start
         cones = [(G, h - G @ plan) for G, h in self._cone_blocks(0)]
         table, values = sparse.vstack([self.equality, equal[0]]), np.concatenate([self.initial @ start, equal[1]])
 
@@ -93,37 +97,40 @@ class OnlineProblem:
         farthest = conic.minimise(
             -np.eye(1, size + 1, size)[0],
             equal=[(sparse.hstack([table, -values[:, None]]), np.zeros(len(values)))],
-            at_most=[(with_t(rows), slack)],
+            at_most=[(sparse.hstack([rows, sparse.csr_matrix(taken[:, None])]), slack)],
             second_order=[(with_t(G), h) for G, h in cones],
             tolerance=1e-10,
         )
         if farthest is None or not (t := _NEARLY * farthest[-1]) > 10 * _ACCEPTED:
             return np.zeros(size), 0.0
-        near, weight = np.flatnonzero(slack < 1e6 * t), abs(self.hessian).max()
+        near, room, weight = np.flatnonzero(slack < 1e6 * t), slack / t - taken, abs(self.hessian).max()
         change = conic.minimise(
             self.start_gradient @ start / weight,
             quadratic=self.hessian / weight,
             equal=[(table, values)],
-            at_most=[(rows[near], slack[near] / t)],
+            at_most=[(rows[near], room[near])],
             second_order=[(G, h / t) for G, h in cones],
             tolerance=1e-10,
         )
-        if change is None or max(np.abs(table @ change - values).max(), (rows @ change - slack / t).max()) > 1e-6:
+        if change is None or max(np.abs(table @ change - values).max(), (rows @ change - room).max()) > 1e-6:
             return np.zeros(size), 0.0
         return change, float(farthest[-1])
 
     def violation(self, x0: Array, z: Array) -> float:
-        values = self.inequality @ z
+        values = self.inequality @ z + self.start_rows @ x0
         misses = [np.abs(self.equality @ z - self.initial @ x0), values - self.upper, self.lower - values]
         if self.cone is not None:
             radius, *axes = self.cone @ z
             misses.append(np.array([np.linalg.norm(axes) - radius - self.cone_radius]))
         return float(np.concatenate(misses).max())
 
-    def _limits(self) -> conic.Block:
+    def _limits(self) -> tuple[sparse.csr_matrix, sparse.csr_matrix, Array]:
+        """Rows on x0 and on z, and their upper bounds."""
         # A limit such as 1e20 stands for none, and would wreck an interior-point method's scaling.
         lower = np.where(self.lower < -1e8, -np.inf, self.lower)
-        return conic.between(self.inequality, lower, np.where(self.upper > 1e8, np.inf, self.upper))
+        upper, n = np.where(self.upper > 1e8, np.inf, self.upper), self.start_rows.shape[1]
+        rows, bounds = conic.between(sparse.hstack([self.start_rows, self.inequality], format="csr"), lower, upper)
+        return rows[:, :n], rows[:, n:], bounds
 
     def _cone_blocks(self, more_columns: int) -> list[conic.Block]:
         if self.cone is None:
@@ -161,7 +168,8 @@ def posed_problem(scaled: Scaled, options: ControllerOptions) -> OnlineProblem:
     errors = picked(0, N * (n + m)) - sparse.vstack([steady_x, steady_u] * N)
     last_error, steady = last - steady_x, sparse.vstack([steady_u, steady_x], format="csr")
     offset = scaled.offset_weight * sparse.csr_matrix(linalg.block_diag(model.R, model.Q))
-    cost = errors.T @ sparse.kron(sparse.eye(N), linalg.block_diag(model.Q, model.R), format="csr") @ errors
+    weight = np.roll(model.stage_weight(), (-m, -m), axis=(0, 1))
+    cost = errors.T @ sparse.kron(sparse.eye(N), weight, format="csr") @ errors
     cost += last_error.T @ sparse.csr_matrix(scaled.terminal_cost) @ last_error + steady.T @ offset @ steady
     cost = sparse.csr_matrix(2 * cost)
 
@@ -170,12 +178,19 @@ def posed_problem(scaled: Scaled, options: ControllerOptions) -> OnlineProblem:
     equal.append(following[m * (options.control_horizon or N) :])
 
     on_inputs = model.signals.on_input
-    lower, upper = scaled.lower.copy(), scaled.upper.copy()
+    lower, upper = (side.copy() for side in scaled.all_limits)
     lower[0, ~on_inputs], upper[0, ~on_inputs] = -np.inf, np.inf
-    signals = sparse.csr_matrix(model.signals.rows)
-    ranges = [
-        (each_stage(model.signals.values(np.eye(m, n + m, n), np.eye(n, n + m))), lower[:N].ravel(), upper[:N].ravel())
+    signals, is_soft = sparse.csr_matrix(model.signals.rows), model.signals.is_soft
+    stages = each_stage(model.signals.values(np.eye(m, n + m, n), np.eye(n, n + m)))
+    soft, ending, tail = np.tile(is_soft, N), is_soft & ~on_inputs, soft_tail(scaled, options.tracking)
+    soft_rows = [stages[soft], signals[ending, m:] @ last]
+    soft_rows.append(sparse.csr_matrix(tail.rows[:, : n + q]) @ sparse.vstack([last_error, theta]))
+    soft_sides = [
+        np.concatenate([side[:N].ravel()[soft], side[N, ending], at_tail])
+        for side, at_tail in ((lower, tail.lower), (upper, tail.upper))
     ]
+    lower[:, is_soft], upper[:, is_soft] = -np.inf, np.inf
+    ranges = [(stages, lower[:N].ravel(), upper[:N].ravel())]
     free_below = np.full(len(model.signals.lower), -np.inf)
     cone = None
     if isinstance(terminal, Polytope):
@@ -201,6 +216,7 @@ def posed_problem(scaled: Scaled, options: ControllerOptions) -> OnlineProblem:
     equality = sparse.vstack(equal, format="csr")
     low, high = (np.concatenate([part[side] for part in ranges]) for side in (1, 2))
     limited = np.flatnonzero(np.isfinite(low) | np.isfinite(high))
+    inequality = sparse.vstack([part[0] for part in ranges], format="csr")[limited]
     x_target, u_target = scaled.target or (model.x_ref, model.u_ref)
     return OnlineProblem(
         hessian=cost[n:, n:],
@@ -209,9 +225,11 @@ def posed_problem(scaled: Scaled, options: ControllerOptions) -> OnlineProblem:
         target=model.scaled_point(u_target, x_target),
         equality=equality[:, n:],
         initial=-equality[:, :n],
-        inequality=sparse.vstack([part[0] for part in ranges], format="csr")[limited, n:],
+        inequality=inequality[:, n:],
+        start_rows=inequality[:, :n],
         lower=low[limited],
         upper=high[limited],
         cone=cone,
         cone_radius=float(cone is not None and not radii),
+        soft=conic.between(sparse.vstack(soft_rows, format="csr"), *soft_sides),
     )

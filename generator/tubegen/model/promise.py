@@ -3,6 +3,7 @@
 import numpy as np
 
 from tubegen._arrays import Array
+from tubegen.model import tube
 from tubegen.model.design import DesignValue
 from tubegen.model.online_problem import is_quick, online_problem
 
@@ -17,10 +18,20 @@ def checked_ranges(design: DesignValue) -> Array:
 def within_ranges(design: DesignValue, x: Array) -> bool:
     """Whether the state is, once the origin has followed it."""
     model, travel = design._scaled.model, design._scaled.model.travel
-    state, reach = model.scaled_state(x), checked_ranges(design)[model.m :]
-    wanted = state[list(travel.pivots)] - np.mean(travel.windows(*model.state_limits), axis=0)
-    seen = state - travel.directions @ np.clip(wanted, *travel.stops(*model.state_limits))
+    states, reach = model.through_delay(model.scaled_state(x)), checked_ranges(design)[model.m :]
+    wanted = states[0, list(travel.pivots)] - np.mean(travel.windows(*model.state_limits), axis=0)
+    seen = states[-1] - travel.directions @ np.clip(wanted, *travel.stops(*model.state_limits))
     return bool(np.all((np.abs(seen) <= reach) | (reach == 0)))
+
+
+def is_safe_in_delay(design: DesignValue, x: Array) -> bool:
+    """Whether the limits hold from this start until the first plan's input acts."""
+    scaled, model = design._scaled, design._scaled.model
+    states = model.through_delay(model.scaled_state(x)).T
+    inputs = np.tile(model.scaled_input_before[:, None], model.memory.delay)
+    values = model.signals.values(inputs, states[:, :-1], states[:, 1:]).T
+    lower, upper = tube.pending_bounds(model, scaled.allowance)
+    return bool(np.all((lower <= values) & (values <= upper)))
 
 
 def plan_leaves_ranges(design: DesignValue, x: Array) -> bool:
@@ -49,5 +60,5 @@ def range_texts(design: DesignValue) -> list[str]:
     signals = model.signals
     return [
         f"{signals[i].name} within {signals.scale[i] * reach[i]:.3g} of {signals.origin[i]:.6g}"
-        for i in np.flatnonzero(reach)
+        for i in np.flatnonzero(reach[: model.m + model.plant_n])
     ]

@@ -69,7 +69,7 @@ class ResponseBuilder:
         weight = self.signal_weights / np.clip(rooms(model).min(axis=0), 1e-3, 3.0) ** 2
         rows = model.signals.rows
         cost = rows.T @ (weight[:, None] * rows)
-        gain, P = linear.lqr(model.A, model.B, cost[m:, m:], cost[:m, :m])
+        gain, P = linear.lqr_for(model.A, model.B, cost)
         return gain, linear.symmetric(cost[:m, :m] + model.B.T @ P @ model.B)
 
     def _start(self, cheapest: bool) -> Array:

@@ -1,6 +1,6 @@
 """What the margins set aside for floating-point arithmetic. docs/guarantee.md derives each term."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ _LIMIT_TOLERANCE = 32  # in units of roundoff, as are the next three
 _DRIFT = 4
 _RESIDUAL_TOLERANCE = 6
 _TERMINAL_TOLERANCE = 8
+PENDING_REACH = 3.0  # times their reach: the states within a delay, and the inputs on their way, are checked up to this
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,7 @@ class Allowance:
     """All in the prediction model's coordinates.
 
     The margin of a signal at stage i >= 1 is the sum over j < i of the response's support on W + box(widening),
-    plus i * drift, plus `reserve`. Stage 0 has none.
+    plus i * drift, plus `reserve`. Stage 0 has none. A delay adds a margin to every stage, with (delay + 1) * lag.
     """
 
     widening: Array  # (n,): W grows by this box
@@ -34,6 +35,7 @@ class Allowance:
     tolerance: float  # a plan is accepted this far beyond its tightened limits
     terminal_tolerance: Array  # (n,): a plan is accepted if it misses a terminal equality by this much
     terminal_box: Array  # (n,): a terminal set is invariant for its disturbance plus this box
+    lag: Array  # (signals,): what rounding adds to the margin with each sample of delay
 
 
 def allowance(
@@ -74,15 +76,18 @@ def allowance(
     residual = np.maximum(checked, rounded) + unit * horizon * size + terminal_tolerance
     reading = reading_error(model, precision)
     actuation = reading[:m] + tolerance
-    widening = residual + reading[m:] + size_a @ reading[m:] + size_b @ actuation
+    start = _start_error(model, precision)
+    widening = residual + start + size_a @ start + size_b @ actuation
     # Each shift may slide the plan. A rail's is moved only with the origin, which waits for a stray of the plant.
     moving, moves = unit * reach * travel.moved, np.full(n, horizon + 2.0)
     rails = list(travel.pivots[travel.free :])
     moves[rails] = np.minimum(horizon * step_lengths(model)[travel.free :] / STRAY, horizon) + 2
     widening += moves * moving + size_a @ (moves * moving) + _off_rest(model)
-    widening[travel.single_states] += refinement_error(model, precision)
+    refined = np.zeros(n)
+    refined[travel.single_states] = refinement_error(model, precision)
+    widening += refined
 
-    signals, is_row = model.signals, model.signals.of_kind("row")
+    signals, is_row = model.signals, model.signals.is_row
     row_terms = np.count_nonzero(signals.rows, axis=1) * is_row * np.maximum(np.abs(signals.rows) @ model.reach, 1.0)
     drift = unit * (_DRIFT + row_terms) + response_error
     reserve = tolerance + unit * row_terms
@@ -90,10 +95,37 @@ def allowance(
     reserve[m + np.array(rails, int)] += 4 * _spacing(model, precision, travel.leeway(*limits))[travel.free :]
     # The test of an input row on its way out must pass a feasible plan's input: its margin, its error and its bound's.
     last_test = 2 * row_rounding(model, precision) + 2 * unit
-    reserve[is_row & signals.on_input] += np.abs(signals.input_rows) @ actuation + last_test
+    reserve[signals.of_kind("row") & signals.on_input] += np.abs(signals.input_rows) @ actuation + last_test
+    # So must the clamp of a step, whose rounding grows with the input itself. An output with D has no later check.
+    absolute = np.abs(model.u_ref / model.u_scale) + model.reach[:m]
+    on_mixed = np.concatenate([actuation + 2 * step_rounding(precision) * absolute, start])
+    reserve[signals.is_mixed] += np.abs(signals.mixed_rows) @ on_mixed
+    on_state = np.abs(signals.rows[:, m:])
+    lag = (on_state @ (2 * start + refined) + PENDING_REACH * reserve * on_state.any(axis=1)) * bool(model.memory.delay)
     last_stage = unit * (n + m + 4) * (size + size_b @ (np.abs(terminal_gain) @ reach))
     terminal_box = last_stage + response_error[m : m + n] + tolerance + 4 * moving
-    return Allowance(widening, drift, reserve, tolerance, terminal_tolerance, terminal_box)
+    return Allowance(widening, drift, reserve, tolerance, terminal_tolerance, terminal_box, lag)
+
+
+def step_rounding(precision: Precision) -> float:
+    """What c_runtime/input_limits.h takes off the end of a step, as a share of that end's size and the step's."""
+    return 4 * UNIT_ROUNDOFF[precision]
+
+
+def _start_error(model: PredictionModel, precision: Precision) -> Array:
+    """(n,): of the state that a plan starts at, and of each one that is predicted on the way there."""
+    reading, m = reading_error(model, precision), model.m
+    if not model.memory.samples:
+        return reading[m:]
+    reading = PENDING_REACH * reading
+    terms = np.count_nonzero(np.hstack([model.A, model.B]), axis=1)
+    one_sample = UNIT_ROUNDOFF[precision] * (terms + 1) * _step_size(model, PENDING_REACH * model.reach)
+    one_sample += np.abs(model.B) @ reading[:m] + _off_rest(model)
+    error, gathered, power = reading[m:], np.zeros(model.n), np.eye(model.n)
+    for _ in range(model.memory.delay):
+        gathered, power = gathered + np.abs(power) @ one_sample, model.A @ power
+        error = np.maximum(error, np.abs(power) @ reading[m:] + gathered)
+    return error
 
 
 def largest_disturbance(model: PredictionModel, slide: Array | None, widening: Array) -> Array:
@@ -119,8 +151,8 @@ def refinement_slack(model: PredictionModel, precision: Precision) -> Array:
 
 def refinement_error(model: PredictionModel, precision: Precision) -> Array:
     """How far that refined reading may take a step beyond W. Its part of a coupled generator need not fit the rest."""
-    travel = model.travel
-    coupled = np.abs(model.H[travel.single_states][:, np.count_nonzero(model.H, axis=0) > 1]).sum(axis=1)
+    travel, H = model.travel, model.plant_w.H
+    coupled = np.abs(H[travel.single_states][:, np.count_nonzero(H, axis=0) > 1]).sum(axis=1)
     spacing = _spacing(model, precision, travel.stops(*model.state_limits))[travel.alone]
     return 3 * refinement_slack(model, precision) + 2 * np.minimum(coupled, spacing)
 
@@ -181,6 +213,4 @@ def _step_size(model: PredictionModel, sizes: Array) -> Array:
 
 def without_margins(full: Allowance) -> Allowance:
     """For designs that promise nothing: the solver keeps its tolerances, and nothing is set aside."""
-    return Allowance(
-        0 * full.widening, 0 * full.drift, 0 * full.reserve, full.tolerance, full.terminal_tolerance, full.terminal_box
-    )
+    return replace(full, widening=0 * full.widening, drift=0 * full.drift, reserve=0 * full.reserve, lag=0 * full.lag)

@@ -13,14 +13,15 @@ import numpy as np
 from tubegen._arrays import Array
 from tubegen.errors import SpecError
 from tubegen.model.design import DesignValue, Ellipsoid, Findings, Polytope, Response, Scaled
-from tubegen.model.formulation import formulate
+from tubegen.model.formulation import Formulation, formulate
 from tubegen.model.prediction import PredictionModel
 from tubegen.model.rounding import Allowance
 from tubegen.model.signals import SignalTable
 from tubegen.model.travel import Travel, no_travel
-from tubegen.problem.problem import Problem
+from tubegen.problem.problem import Problem, goes_beyond_the_paper
+from tubegen.problem.sections import Disturbance
 
-FORMAT = 1
+FORMATS = (1, 2)  # the second is for a design with outputs, steps, delay, soft limits or preview
 
 
 def _same(names: str) -> dict[str, str]:
@@ -46,7 +47,7 @@ def to_document(design: DesignValue) -> dict[str, Any]:
     """The content of design.json. An infinite bound is null, or "inf" or "-inf" inside the spec."""
     findings = design._findings
     return {
-        "format": FORMAT,
+        "format": FORMATS[goes_beyond_the_paper(design.problem)],
         "name": design.problem.name,
         "guarantee": design.guarantee,
         **_written(design, _IN_USER_UNITS),
@@ -61,16 +62,16 @@ def to_document(design: DesignValue) -> dict[str, Any]:
 
 def from_document(document: dict[str, Any]) -> DesignValue:
     """The design that `to_document` was given. Nothing is designed or verified again."""
-    if not isinstance(document, dict) or document.get("format") != FORMAT:
+    if not isinstance(document, dict) or document.get("format") not in FORMATS:
         found = document.get("format") if isinstance(document, dict) else None
-        raise SpecError(f"design.json has format {found!r}; this version of tubegen reads format {FORMAT}.")
+        raise SpecError(f"design.json has format {found!r}; this version of tubegen reads formats 1 and 2.")
     try:
         spec = dict(document["spec"])
         if "constraints" in spec:
             spec["constraints"] = _read_infinities(spec["constraints"])
         problem = Problem.from_dict(spec)
         findings = Findings(document["gamma"], document["lambda"], document["residual"], tuple(document["notes"]))
-        scaled = _read_scaled(document["scaled"], formulate(problem).signals)
+        scaled = _read_scaled(document["scaled"], formulate(problem))
         return DesignValue(problem, document["guarantee"], scaled, findings)
     except SpecError:
         raise
@@ -88,42 +89,69 @@ def _written_scaled(scaled: Scaled, kind: str) -> dict[str, Any]:
             "range_assumed": _plain(model.range_assumed),
             **_written(model, _PLANT),
             **_written(signals, {"Cu": "input_rows", "Cx": "state_rows"}),
-            "row_scale": _plain(signals.scale[signals.of_kind("row")]),
+            "row_scale": _plain(signals.scale[signals.is_row]),
             **_written(signals, _same("lower upper")),
             **_written(model, _SETS),
             "reach": _plain(model.reach),
             "ranges_proved": model.ranges_proved,
             "travel": _written(model.travel, _TRAVEL) if len(model.travel) else None,
+            **_written_extensions(model),
         },
-        "allowance": _written(scaled.allowance, _ALLOWANCE),
+        "allowance": _written(scaled.allowance, _ALLOWANCE | _same("lag" * bool(model.memory.delay))),
         "response": _written(scaled.response, _RESPONSE),
         **_written(scaled, _INGREDIENTS),
         "terminal_set": None if terminal is None else {**_written(terminal, _TERMINAL_SETS[kind][1]), "kind": kind},
         "offset_weight": _plain(scaled.offset_weight),
         "target": _plain(scaled.target),
+        **(
+            {"soft": dict(zip(("lower", "upper"), _plain(scaled.soft_bounds), strict=True))}
+            if scaled.soft_bounds
+            else {}
+        ),
     }
 
 
-def _read_scaled(stored: dict[str, Any], stated: SignalTable) -> Scaled:
+def _written_extensions(model: PredictionModel) -> dict[str, Any]:
+    """Each only where the design has it."""
+    keys: dict[str, Any] = {}
+    if len(model.memory):
+        keys["memory"] = _written(model.memory, _same("inputs ages"))
+    if model.memory.delay:
+        keys["plant_w"] = _written(model.plant_w, _same("center H"))
+    if model.R_du is not None:
+        keys["R_du"] = _plain(model.R_du)
+    if len(model.signals.mixed_rows):
+        keys["Cm"] = _plain(model.signals.mixed_rows)
+    return keys
+
+
+def _read_scaled(stored: dict[str, Any], formulation: Formulation) -> Scaled:
     model, terminal, target = stored["model"], stored["terminal_set"], stored["target"]
     if terminal is not None:
         kind, keys = _TERMINAL_SETS[terminal["kind"]]
         terminal = kind(**_read(terminal, keys))
+    on_plant = model["plant_w"] if formulation.memory.delay else {"center": model["w_center"], "H": model["H"]}
+    lag = stored["allowance"]["lag"] if formulation.memory.delay else [0.0] * len(formulation.signals)
+    soft = _read(stored["soft"], _same("lower upper")) if formulation.signals.is_soft.any() else None
     return Scaled(
         model=PredictionModel(
             **_read(model, _COORDINATES | _PLANT | _SETS),
             range_assumed=np.array(model["range_assumed"], bool),
-            signals=_read_signals(model, stated),
+            signals=_read_signals(model, formulation.signals),
+            memory=formulation.memory,
+            plant_w=Disturbance(**_read(on_plant, _same("center H"))),
+            R_du=None if formulation.controller.R_du is None else _read_array(model["R_du"], "R_du"),
             ranges_proved=bool(model.get("ranges_proved")),
             reach=_read_array(model.get("reach", [1.0] * len(model["range_assumed"])), "reach"),
             travel=_read_travel(model["travel"]) if model.get("travel") else no_travel(len(model["x_ref"])),
         ),
-        allowance=Allowance(**_read(stored["allowance"], _ALLOWANCE)),
+        allowance=Allowance(**_read(stored["allowance"], _ALLOWANCE), lag=_read_array(lag, "lag")),
         response=Response(**_read(stored["response"], _RESPONSE)),
         **_read(stored, _INGREDIENTS),
         terminal_set=terminal,
         offset_weight=stored["offset_weight"],
         target=None if target is None else (_read_array(target[0], "target"), _read_array(target[1], "target")),
+        soft_bounds=None if soft is None else (soft["lower"], soft["upper"]),
     )
 
 
@@ -138,9 +166,11 @@ def _read_signals(model: dict[str, Any], stated: SignalTable) -> SignalTable:
         return np.concatenate([_read_array(model[key], key) for key in keys])
 
     table = stated.scaled(joined(["u_ref", "x_ref"]), joined(["u_scale", "x_scale"]))
-    rows, is_row, m = table.rows.copy(), table.of_kind("row"), len(model["u_ref"])
+    rows, is_row, m = table.rows.copy(), table.is_row & ~table.is_mixed, len(model["u_ref"])
     rows[is_row & table.on_input, :m] = _read_array(model["Cu"], "Cu").reshape(table.input_rows.shape)
     rows[is_row & ~table.on_input, m:] = _read_array(model["Cx"], "Cx").reshape(table.state_rows.shape)
+    if table.is_mixed.any():
+        rows[table.is_mixed] = _read_array(model["Cm"], "Cm")
     return replace(
         table, rows=rows, scale=joined(["u_scale", "x_scale", "row_scale"]), **_read(model, _same("lower upper"))
     )

@@ -5,6 +5,7 @@ over Phi_u. Both are zonotopes, so X - H(i) has the rows c of X, each moved in b
 sum over j < i of c Phi_x(j) w_center + |c Phi_x(j) H|_1. Source: Alvarado, Krupa, Limon and Alamo, section 4.2.
 """
 
+from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -49,7 +50,28 @@ def margins(model: PredictionModel, response: Response, allowance: Allowance) ->
     """(2, N + 1, signals): how far the tube moves the lower and the upper limits inward."""
     steps = _stage_supports(model, response, allowance.widening) + allowance.drift
     total = np.cumsum(steps, axis=1) + allowance.reserve
-    return np.concatenate([np.zeros_like(total[:, :1]), total], axis=1)
+    return np.concatenate([np.zeros_like(total[:, :1]), total], axis=1) + pending_margins(model, allowance)[:, -1:]
+
+
+def pending_margins(model: PredictionModel, allowance: Allowance) -> Array:
+    """(2, delay + 1, signals): for the samples up to a plan's start. No input answers the disturbances in those."""
+    felt = replace(model, w_center=model.plant_w.center, H=model.plant_w.H)
+    rows, steps = model.signals.rows[:, model.m :], [np.zeros((2, len(model.signals)))]
+    for _ in range(model.memory.delay):
+        steps.append(supports(felt, rows, np.zeros(model.n)))
+        rows = rows @ model.A
+    return np.cumsum(np.stack(steps, axis=1) + allowance.lag, axis=1)
+
+
+def pending_bounds(model: PredictionModel, allowance: Allowance) -> tuple[Array, Array]:
+    """(delay, signals) each: on the signals that each input already sent settles, the oldest first."""
+    signals, margin = model.signals, pending_margins(model, allowance)
+    down, up = np.where(signals.on_input, margin[:, :-1], margin[:, 1:])
+    lower, upper = (
+        np.where(signals.is_actuator, -np.inf, signals.lower),
+        np.where(signals.is_actuator, np.inf, signals.upper),
+    )
+    return lower + down, upper - up
 
 
 def rooms(model: PredictionModel) -> Array:

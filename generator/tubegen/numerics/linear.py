@@ -39,6 +39,17 @@ def lyapunov(A: Array, Q: Array) -> Array:
     return symmetric(P)
 
 
+def lqr_for(A: Array, B: Array, weight: Array) -> tuple[Array, Array]:
+    """`lqr` for a weight on (u, x), which may have cross terms."""
+    m = B.shape[1]
+    R, cross, Q = weight[:m, :m], weight[:m, m:], weight[m:, m:]
+    if not cross.any():
+        return lqr(A, B, Q, R)
+    bias = np.linalg.solve(R, cross)  # u + bias x has no cross term
+    K, P = lqr(A - B @ bias, B, Q - cross.T @ bias, R)
+    return K - bias, P
+
+
 def lqr(A: Array, B: Array, Q: Array, R: Array) -> tuple[Array, Array]:
     """K = -(R + B'PB)^-1 B'PA, for u = K x, and the stabilising P = Q + K'RK + (A + BK)' P (A + BK).
 
@@ -122,6 +133,13 @@ def hidden_modes(A: Array, B: Array) -> list[tuple[complex, NDArray[np.float64]]
         return []
     values, vectors = np.linalg.eig(rest.T @ A.T @ rest)
     return [(complex(values[i]), np.abs(rest @ vectors[:, i])) for i in np.argsort(-np.abs(values), kind="stable")]
+
+
+def weighted_directions(weight: Array) -> Array:
+    """Columns that span a semidefinite weight. With a unit diagonal, a small one is not taken for a missing one."""
+    size = np.sqrt(np.maximum(np.diag(weight), 1e-300))
+    values, vectors = np.linalg.eigh(weight / size / size[:, None])
+    return np.asarray((size * (np.diag(weight) > 0))[:, None] * vectors[:, values > 1e-12])
 
 
 def steady_basis(A: Array, B: Array) -> tuple[Array, Array]:

@@ -32,11 +32,24 @@ def section_keys(section: Any) -> dict[str, Any]:
             return {"w_max": section.center + radius, "w_min": section.center - radius}
         return {"H": section.H}
     keys = {field.name.removesuffix("_"): getattr(section, field.name) for field in fields(section)}
-    for key in ("Q", "R"):
+    keys |= _optional_keys(section)
+    for key in ("Q", "R", "Qy", "R_du"):
         if keys.get(key) is not None and np.array_equal(keys[key], np.diag(np.diag(keys[key]))):
             keys[key] = np.diag(keys[key])
     keys = {key: value for key, value in keys.items() if value is not None and np.size(value) > 0}
     return applicable(keys) if isinstance(section, sections.TighteningOptions | sections.ControllerOptions) else keys
+
+
+def _optional_keys(section: Any) -> dict[str, Any]:
+    """These are None where they change nothing, so that a spec which does without them is stored without them."""
+    if isinstance(section, sections.Plant):
+        unused = ["_has_outputs", *["C", "D", "outputs", "y_op"] * (not section._has_outputs)]
+        return dict.fromkeys(unused + ["delay"] * (not any(section.delay)))
+    if isinstance(section, sections.Constraints):
+        return {key: None for key in ("y_min", "y_max", "du_min", "du_max") if np.isinf(getattr(section, key)).all()}
+    if isinstance(section, sections.Scenario):
+        return {"changes": [{"step": change.step, **reference_keys(change.set_point)} for change in section.changes]}
+    return {"preview": section.preview or None} if isinstance(section, sections.ControllerOptions) else {}
 
 
 def applicable(keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -52,4 +65,6 @@ def plain_data(value: Any) -> Any:
     """A fresh copy made of dicts, lists, strings and numbers."""
     if isinstance(value, dict):
         return {key: plain_data(item) for key, item in value.items()}
-    return value.tolist() if isinstance(value, np.ndarray) else list(value) if isinstance(value, tuple) else value
+    if isinstance(value, list | tuple):
+        return [plain_data(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray) else value

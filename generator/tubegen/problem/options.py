@@ -20,7 +20,8 @@ _ZERO_EIGENVALUE = 1e-11
 
 
 def read_controller(keys: ControllerKeys, plant: Plant, folder: Path) -> ControllerOptions:
-    n, m = plant.B.shape
+    m = len(plant.inputs)
+    n = len(plant.states) + sum(plant.delay) - m * min(plant.delay)
     longest = MAX_RESPONSE_ENTRIES // (n * (n + m))
     if keys.horizon > longest:
         raise SpecError(f"controller.horizon: with {n} states and {m} inputs the limit is {longest}.")
@@ -31,9 +32,23 @@ def read_controller(keys: ControllerKeys, plant: Plant, folder: Path) -> Control
             f'controller.terminal_weight: it applies only to terminal = "none", not "{keys.terminal}". '
             "Remove it, or change terminal."
         )
-    Q, R = _weights("controller", keys, plant, folder)
+    Qy, R_du = (
+        _semidefinite(f"controller.{key}", getattr(keys, key), names, folder)
+        for key, names in (("Qy", plant.outputs), ("R_du", plant.inputs))
+    )
+    R_du = R_du if R_du is not None and R_du.any() else None
+    Q, R = _weights("controller", keys, plant, folder, R_du)
     return ControllerOptions(
-        keys.horizon, Q, R, keys.terminal, keys.tracking, keys.control_horizon, keys.terminal_weight
+        keys.horizon,
+        Q,
+        R,
+        keys.terminal,
+        keys.tracking,
+        keys.control_horizon,
+        keys.terminal_weight,
+        Qy,
+        R_du,
+        keys.preview,
     )
 
 
@@ -61,13 +76,22 @@ def read_tightening(keys: TighteningKeys, plant: Plant, folder: Path) -> Tighten
 
 
 def _weights(
-    section: str, keys: ControllerKeys | TighteningKeys, plant: Plant, folder: Path
+    section: str, keys: ControllerKeys | TighteningKeys, plant: Plant, folder: Path, R_du: Array | None = None
 ) -> tuple[Array | None, Array | None]:
-    with about(f"{section}.Q"):
-        Q = None if keys.Q is None else _positive(_weight(keys.Q, "Q", plant.states, folder), plant.states, False)
+    Q = _semidefinite(f"{section}.Q", keys.Q, plant.states, folder)
+    if R_du is not None:
+        R = _semidefinite(f"{section}.R", keys.R, plant.inputs, folder)
+        with about(f"{section}.R_du: together with R"):
+            _positive(R_du if R is None else R + R_du, plant.inputs, True)
+        return Q, R
     with about(f"{section}.R"):
         R = None if keys.R is None else _positive(_weight(keys.R, "R", plant.inputs, folder), plant.inputs, True)
     return Q, R
+
+
+def _semidefinite(key: str, value: Any, names: Names, folder: Path) -> Array | None:
+    with about(key):
+        return None if value is None else _positive(_weight(value, key.partition(".")[2], names, folder), names, False)
 
 
 def _weight(value: Any, key: str, names: Names, folder: Path) -> Array:

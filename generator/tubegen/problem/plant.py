@@ -1,5 +1,6 @@
 """The plant section: from matrices or a system object, in continuous or discrete time."""
 
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 from tubegen._arrays import Array
 from tubegen.errors import SpecError
 from tubegen.problem.names import signal_names
+from tubegen.problem.outputs import read_delay, with_outputs
 from tubegen.problem.schema import PlantKeys, SpecKeys
 from tubegen.problem.sections import Plant
 from tubegen.readers.messages import about, quoted
@@ -19,11 +21,32 @@ from tubegen.readers.values import Names, as_matrix, as_number, as_vector, to_ta
 
 
 def next_state(plant: Plant, x: Array, u: Array) -> Array:
-    """One step of the user's plant, before the disturbance is added."""
+    """One step of the user's plant under the input that acts, before the disturbance is added."""
     return plant.x_op + plant.A @ (x - plant.x_op) + plant.B @ (u - plant.u_op)
 
 
-def system_keys(system: Any) -> Any:
+class DelayLine:
+    """The inputs on their way to the plant. It begins full of `before`."""
+
+    def __init__(self, plant: Plant, before: Array) -> None:
+        self._delay = plant.delay
+        self._sent = deque([before] * (max(plant.delay) + 1), maxlen=max(plant.delay) + 1)
+
+    def send(self, u: Array) -> Array:
+        """Returns the input that acts in this sample."""
+        self._sent.appendleft(u)
+        return np.array([self._sent[age][i] for i, age in enumerate(self._delay)]) if any(self._delay) else u
+
+
+def acting_inputs(plant: Plant, before: Array, inputs: Array) -> Array:
+    """What a DelayLine makes of whole runs, (runs, steps, m)."""
+    acting = np.broadcast_to(before, inputs.shape).copy()
+    for i, delay in enumerate(plant.delay):
+        acting[:, delay:, i] = inputs[:, : max(inputs.shape[1] - delay, 0), i]
+    return acting
+
+
+def system_keys(system: Any, with_c_and_d: bool) -> Any:
     """The section for an object with A, B and dt, as python-control and SciPy have them. Anything else is left."""
     if isinstance(system, Mapping) or system is None:
         return system
@@ -43,9 +66,13 @@ def system_keys(system: Any) -> Any:
             'If it is in discrete time, leave out "continuous".'
         )
     keys = {"A": system.A, "B": system.B, "dt": dt}
-    for key, attribute in (("states", "state_labels"), ("inputs", "input_labels")):
-        labels = getattr(system, attribute, None)
-        if labels and list(labels) != [f"{'x' if key == 'states' else 'u'}[{i}]" for i in range(len(labels))]:
+    named = {"states": "x", "inputs": "u"}
+    if with_c_and_d and hasattr(system, "C"):
+        keys |= {"C": system.C, "D": getattr(system, "D", None)}
+        named["outputs"] = "y"
+    for key, letter in named.items():
+        labels = getattr(system, f"{key.removesuffix('s')}_labels", None)
+        if labels and list(labels) != [f"{letter}[{i}]" for i in range(len(labels))]:
             keys[key] = list(labels)
     return keys
 
@@ -82,7 +109,10 @@ def read_plant(spec: SpecKeys, folder: Path) -> Plant:
         x_op = as_vector(to_table(keys.x_op, folder, "x_op"), states)
     with about("plant.u_op"):
         u_op = as_vector(to_table(keys.u_op, folder, "u_op"), inputs)
-    return Plant(A, B, dt, states, inputs, x_op, u_op)
+    plant = Plant(A, B, dt, states, inputs, x_op, u_op, np.eye(n), np.zeros((n, m)), states, x_op, (0,) * m)
+    with about("plant.delay"):
+        plant = replace(plant, delay=read_delay(keys.delay, plant, folder))
+    return with_outputs(plant, keys, folder)
 
 
 def sampled(plant: Plant) -> Plant:

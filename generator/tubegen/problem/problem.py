@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +16,21 @@ from tubegen.problem.names import DEFAULT_NAME, checked_name, derived_name
 from tubegen.problem.options import read_controller, read_tightening
 from tubegen.problem.plant import read_plant, sampled, system_keys
 from tubegen.problem.reference import read_reference
+from tubegen.problem.scenario import read_scenario
 from tubegen.problem.schema import validated
 from tubegen.problem.sets import read_constraints, read_disturbance
 from tubegen.readers.messages import about, printable
 from tubegen.readers.size_limits import check_margins
 from tubegen.readers.spec_files import line_of, read_spec
 from tubegen.readers.values import Names, as_vector, to_table
+
+_ON_OUTPUTS = {"constraints": ("y_min", "y_max"), "reference": ("y",), "controller": ("Qy",)}
+_EXTENSIONS = {
+    "plant": ("C", "delay"),
+    "constraints": ("y_min", "y_max", "du_min", "du_max", "soft"),
+    "reference": ("y",),
+    "controller": ("Qy", "R_du", "preview"),
+}
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -75,6 +84,7 @@ class Problem:
 
         A continuous-time plant stays so. An absent limit is an infinite float; for strict JSON, write it as null,
         or as "inf" and "-inf". Defaults are spelled out, so delete `terminal` and `tracking` to let the design pick.
+        With outputs, steps, delay, soft limits or preview the design always picks, and they are left out.
         """
         return plain_data(vars(self)["_spec"])
 
@@ -118,6 +128,24 @@ def scenario_start(problem: Problem) -> Array:
     return problem.plant.x_op if problem.scenario.x0 is None else problem.scenario.x0
 
 
+def input_before_start(problem: Problem) -> Array:
+    return problem.plant.u_op if problem.scenario.u0 is None else problem.scenario.u0
+
+
+def preview_rows(problem: Problem) -> int:
+    """How many rows of a trajectory the controller can see: those up to the end of a plan."""
+    return min(problem.plant.delay) + problem.controller.horizon + 1
+
+
+def goes_beyond_the_paper(problem: Problem) -> bool:
+    """Whether the spec has outputs, steps, delay, soft limits or preview. It then tracks unless it says otherwise."""
+    return _has_extensions(vars(problem)["_spec"])
+
+
+def _has_extensions(canonical: Mapping[str, Any]) -> bool:
+    return any(key in (canonical.get(section) or ()) for section, keys in _EXTENSIONS.items() for key in keys)
+
+
 def changed(problem: Problem, **changes: Mapping[str, Any] | str | None) -> Problem:
     """A copy with some keys replaced. None removes a key or a whole section. Keys that cease to apply go too.
 
@@ -150,7 +178,11 @@ def _as_stated(problem: Problem) -> dict[str, Any]:
 def _read(spec: Any, folder: Path, default_name: str) -> dict[str, Any]:
     """The Problem's attributes."""
     if isinstance(spec, Mapping):
-        spec = {key: _as_keys(key, section) for key, section in spec.items()}
+        spec = {key: section_keys(part) if isinstance(part, SECTION_TYPES) else part for key, part in spec.items()}
+        spec = {
+            key: system_keys(part, _uses_outputs(spec)) if str(key).lower() == "plant" else part
+            for key, part in spec.items()
+        }
     keys = validated(spec)
     with about("name"):
         name = default_name if keys.name is None else checked_name(keys.name)
@@ -164,18 +196,18 @@ def _read(spec: Any, folder: Path, default_name: str) -> dict[str, Any]:
     disturbance, disturbance_keys = (
         (None, None) if keys.disturbance is None else read_disturbance(keys.disturbance, plant.states, folder)
     )
-    x, u, solver = keys.reference.x, keys.reference.u, keys.solver
-    parts = {
+    given, solver = keys.reference, keys.solver
+    parts: dict[str, Any] = {
         "plant": plant,
         "constraints": constraints,
         "disturbance": disturbance,
-        "reference": read_reference(x, u, plant, "reference.{}", vector),
+        "reference": read_reference(given.x, given.u, given.y, plant, "reference.{}", vector),
         "controller": read_controller(keys.controller, plant, folder),
         "tightening": read_tightening(keys.tightening, plant, folder),
         "solver": sections.SolverOptions(
             solver.precision, solver.method, solver.max_iterations, solver.max_active_limits, solver.tolerance
         ),
-        "scenario": sections.Scenario(vector("scenario.x0", keys.scenario.x0, plant.states), keys.scenario.steps),
+        "scenario": read_scenario(keys.scenario, plant, constraints, folder),
     }
     generators = 0 if disturbance is None else disturbance.H.shape[1]
     rows = len(constraints.bx) + len(constraints.bu)
@@ -184,7 +216,13 @@ def _read(spec: Any, folder: Path, default_name: str) -> dict[str, Any]:
     if keys.plant.continuous:
         canonical["plant"] = {**section_keys(plant), "continuous": True}
         parts["plant"] = sampled(plant)
-    for part in filter(None, parts.values()):
+    is_open = {"terminal", "tracking"} - keys.controller.model_fields_set
+    if _has_extensions(canonical):
+        if "tracking" in is_open:
+            parts["controller"] = replace(parts["controller"], tracking=keys.controller.terminal != "none")
+        unpinned = is_open if "terminal" in is_open else ()
+        canonical["controller"] = {k: v for k, v in section_keys(parts["controller"]).items() if k not in unpinned}
+    for part in filter(None, [*parts.values(), *(change.set_point for change in parts["scenario"].changes)]):
         for value in vars(part).values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
@@ -193,12 +231,18 @@ def _read(spec: Any, folder: Path, default_name: str) -> dict[str, Any]:
         "name": name,
         **parts,
         "_spec": stored,
-        "_open": {"terminal", "tracking"} - keys.controller.model_fields_set,
+        "_open": is_open,
     }
 
 
-def _as_keys(key: Any, section: Any) -> Any:
-    """A section may also be that of another Problem, and the plant a system object."""
-    if isinstance(section, SECTION_TYPES):
-        return section_keys(section)
-    return system_keys(section) if isinstance(key, str) and key.lower() == "plant" else section
+def _uses_outputs(spec: Mapping[Any, Any]) -> bool:
+    """Only then does a system object bring its C and D. The spec has not been checked yet."""
+
+    def stated(table: Any, key: str) -> Any:
+        items = table.items() if isinstance(table, Mapping) else ()
+        return next((value for typed, value in items if str(typed).strip().lower() == key.lower()), None)
+
+    changes = stated(stated(spec, "scenario"), "changes")
+    found = [stated(change, "y") for change in (changes if isinstance(changes, list | tuple) else [changes])]
+    found += [stated(stated(spec, section), key) for section, keys in _ON_OUTPUTS.items() for key in keys]
+    return any(value is not None for value in found)

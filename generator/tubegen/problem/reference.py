@@ -13,26 +13,35 @@ from tubegen.readers.values import Names, as_named_vector
 
 
 def read_reference(
-    x: Any, u: Any, plant: Plant, subject: str, vector: Callable[[str, Any, Names], Array | None]
+    x: Any, u: Any, y: Any, plant: Plant, subject: str, vector: Callable[[str, Any, Names], Array | None]
 ) -> Reference:
-    """`subject` is what messages call x and u, with {} for the letter. `vector` reads whatever is not a table."""
+    """`subject` is what messages call x, u and y, with {} for the letter. `vector` reads whatever is not a table."""
 
-    def part(letter: str, value: Any, names: Names, others: Names) -> tuple[Array | None, Names | None]:
+    kinds = {"x": ("state", plant.states), "u": ("input", plant.inputs), "y": ("output", plant.outputs)}
+
+    def part(letter: str, value: Any) -> tuple[Array | None, Names | None]:
+        kind, names = kinds[letter]
         if not isinstance(value, Mapping):
             return None if value is None else vector(subject.format(letter), value, names), None
         with about(subject.format(letter)):
-            for name in (name for name in value if name in others):
-                kind, home = ("an input", "u") if letter == "x" else ("a state", "x")
-                raise SpecError(f"{quoted(name)} is {kind}, so it belongs in {home}.")
-            return as_named_vector(value, names, "state" if letter == "x" else "input"), names
+            for home, (other, others) in kinds.items():
+                for name in (name for name in value if name in others and name not in names):
+                    article = "a" if other == "state" else "an"
+                    raise SpecError(f"{quoted(name)} is {article} {other}, so it belongs in {home}.")
+            return as_named_vector(value, names, kind), names
 
-    (x, states), (u, inputs) = part("x", x, plant.states, plant.inputs), part("u", u, plant.inputs, plant.states)
-    return Reference(x, u, states, inputs)
+    (x, states), (u, inputs), (y, outputs) = part("x", x), part("u", u), part("y", y)
+    return Reference(x, u, y, states, inputs, outputs)
 
 
 def reference_keys(reference: Reference) -> dict[str, Any]:
     """Each part in the form that it was given in."""
-    parts = (("x", reference.x, reference._states), ("u", reference.u, reference._inputs))
+    parts = zip(
+        "xuy",
+        (reference.x, reference.u, reference.y),
+        (reference._states, reference._inputs, reference._outputs),
+        strict=True,
+    )
     return {
         key: values if names is None else as_table(names, values) for key, values, names in parts if values is not None
     }

@@ -24,6 +24,14 @@ _OTHER_WORDS = {
     "sampling_time": "dt",
     "x_ref": "x",
     "u_ref": "u",
+    "y_ref": "y",
+    "dead_time": "delay",
+    "input_delay": "delay",
+    "rate_min": "du_min",
+    "rate_max": "du_max",
+    "delta_u_min": "du_min",
+    "delta_u_max": "du_max",
+    "u_prev": "u0",
     "w": "w_max",
     "model": "plant",
     "system": "plant",
@@ -37,7 +45,7 @@ _OTHER_WORDS = {
     "max_iter": "max_iterations",
 }
 # In another section these stand for something else: Q for a covariance, H for a polytope, rho for ADMM's penalty.
-_SYMBOLS = {"a", "b", "h", "k", "n", "q", "r", "u", "w", "x", "mu", "rho", "lambda"}
+_SYMBOLS = {"a", "b", "c", "d", "h", "k", "n", "q", "r", "u", "w", "x", "y", "mu", "rho", "lambda"}
 
 
 def _number(value: Any) -> Any:
@@ -106,6 +114,11 @@ class PlantKeys(_Keys):
     inputs: Any = None
     x_op: Any = 0.0
     u_op: Any = 0.0
+    C: Any = None
+    D: Any = None
+    outputs: Any = None
+    y_op: Any = None
+    delay: Any = 0
 
 
 class ConstraintKeys(_Keys):
@@ -117,6 +130,11 @@ class ConstraintKeys(_Keys):
     bx: Any = None
     Au: Any = None
     bu: Any = None
+    y_min: Any = -np.inf
+    y_max: Any = np.inf
+    du_min: Any = -np.inf
+    du_max: Any = np.inf
+    soft: Any = None
 
 
 class DisturbanceKeys(_Keys):
@@ -128,12 +146,16 @@ class DisturbanceKeys(_Keys):
 class ReferenceKeys(_Keys):
     x: Any = None
     u: Any = None
+    y: Any = None
 
 
 class ControllerKeys(_Keys):
     horizon: Count = Field(ge=2, le=size_limits.MAX_HORIZON)
     Q: Any = None
     R: Any = None
+    Qy: Any = None
+    R_du: Any = None
+    preview: Flag = False
     terminal: Annotated[TerminalKind, _option(TerminalKind)] = "equality"
     tracking: Flag = False
     control_horizon: Count | None = Field(None, ge=1, le=size_limits.MAX_HORIZON)
@@ -160,8 +182,20 @@ class SolverKeys(_Keys):
     tolerance: Number | None = Field(None, gt=0, lt=1)
 
 
+class ChangeKeys(ReferenceKeys):
+    step: Count = Field(ge=0, le=size_limits.MAX_STEPS)
+
+
+def _changes(value: Any) -> Any:
+    if not isinstance(value, Mapping | list | tuple):
+        raise ValueError(f"it must be a list such as [{{ step = 100, y = 5 }}], not {quoted(value)}.")
+    return [value] if isinstance(value, Mapping) else value
+
+
 class ScenarioKeys(_Keys):
     x0: Any = None
+    u0: Any = None
+    changes: Annotated[tuple[ChangeKeys, ...], BeforeValidator(_changes)] = ()
     steps: Count = Field(100, ge=1, le=size_limits.MAX_STEPS)
 
 
@@ -197,7 +231,8 @@ def validated(spec: Any) -> SpecKeys:
 
 
 def _sentence(error: Mapping[str, Any]) -> str:
-    key, context = ".".join(map(str, error["loc"])), error.get("ctx", {})
+    places = (f": entry {part + 1}:" if isinstance(part, int) else f".{part}" for part in error["loc"])
+    key, context = "".join(places).replace(":.", ": ").strip(".:"), error.get("ctx", {})
     if error["type"] == "missing":
         needed = {"plant": "A and B", "controller": "a horizon (controller.horizon)"}
         cause = f"this section is missing. It needs {needed[key]}." if key in needed else "this key is missing."
@@ -213,8 +248,6 @@ def _sentence(error: Mapping[str, Any]) -> str:
 
 def _advice(typed: str, here: type[_Keys]) -> str:
     word = typed.strip().lower()
-    if here is PlantKeys and word in ("c", "d"):
-        return "The controller reads the whole state, so leave out C and D. Limit outputs with constraints.Ax and bx."
     meant = _OTHER_WORDS.get(word, word)
     exact = [key for key in here.spellings() if key.lower() == meant]
     homes = [f"[{name}]" for name, keys in SECTIONS.items() if meant in map(str.lower, keys.spellings())]

@@ -12,7 +12,10 @@ Precision = Literal["float32", "float64"]
 
 @dataclass(frozen=True, eq=False)
 class Plant:
-    """x+ - x_op = A (x - x_op) + B (u - u_op) + w, always in discrete time."""
+    """x+ - x_op = A (x - x_op) + B (u - u_op) + w, always in discrete time; y - y_op = C (x - x_op) + D (u - u_op).
+
+    u is the input that acts in that sample. Each entry of it was chosen `delay` samples earlier.
+    """
 
     A: Array
     B: Array
@@ -21,11 +24,20 @@ class Plant:
     inputs: tuple[str, ...]
     x_op: Array
     u_op: Array
+    C: Array
+    D: Array
+    outputs: tuple[str, ...]
+    y_op: Array
+    delay: tuple[int, ...]
+    _has_outputs: bool = field(default=False, repr=False)  # the spec states them; otherwise they are the states
 
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
-    """Boxes (infinite where unbounded) and further rows Ax x <= bx, Au u <= bu (no rows if absent)."""
+    """Boxes (infinite where unbounded) and further rows Ax x <= bx, Au u <= bu (no rows if absent).
+
+    du is an input less the one before. `soft` names the states and outputs whose limits give way when they must.
+    """
 
     x_min: Array
     x_max: Array
@@ -35,6 +47,11 @@ class Constraints:
     bx: Array
     Au: Array
     bu: Array
+    y_min: Array
+    y_max: Array
+    du_min: Array
+    du_max: Array
+    soft: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +71,10 @@ class Reference:
 
     x: Array | None
     u: Array | None
+    y: Array | None = None
     _states: tuple[str, ...] | None = field(default=None, repr=False)  # the names, for a part that was a table
     _inputs: tuple[str, ...] | None = field(default=None, repr=False)
+    _outputs: tuple[str, ...] | None = field(default=None, repr=False)
 
     @property
     def _by_name(self) -> bool:
@@ -64,7 +83,7 @@ class Reference:
 
 @dataclass(frozen=True, eq=False)
 class ControllerOptions:
-    """Q and R are full symmetric matrices, or None for Bryson's rule."""
+    """The weights are full symmetric matrices, or None where the spec leaves them out."""
 
     horizon: int
     Q: Array | None
@@ -73,6 +92,9 @@ class ControllerOptions:
     tracking: bool
     control_horizon: int | None
     terminal_weight: float
+    Qy: Array | None = None
+    R_du: Array | None = None
+    preview: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,8 +124,18 @@ class SolverOptions:
 
 
 @dataclass(frozen=True, eq=False)
+class Change:
+    """From this step of a simulation on, the set-point is `set_point`."""
+
+    step: int
+    set_point: Reference
+
+
+@dataclass(frozen=True, eq=False)
 class Scenario:
-    """Defaults for simulations. Without x0 they start at the operating point."""
+    """Defaults for simulations. Without x0 and u0, the input before the start, they start at the operating point."""
 
     x0: Array | None
     steps: int
+    u0: Array | None = None
+    changes: tuple[Change, ...] = ()

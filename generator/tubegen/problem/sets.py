@@ -1,27 +1,51 @@
 """The limits and the disturbance set."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from tubegen._arrays import Array
 from tubegen.errors import SpecError
 from tubegen.problem.constant_inputs import constant_input_advice
+from tubegen.problem.names import signal_names
+from tubegen.problem.outputs import selected_states
 from tubegen.problem.schema import ConstraintKeys, DisturbanceKeys
 from tubegen.problem.sections import Constraints, Disturbance, Plant
-from tubegen.readers.messages import about, listed
+from tubegen.readers.messages import about, listed, quoted
 from tubegen.readers.size_limits import MAX_GENERATORS, MAX_ROWS, check_count
-from tubegen.readers.values import Names, as_matrix, as_vector, to_table
+from tubegen.readers.values import Names, as_matrix, as_vector, index_of_name, to_table
 
 
 def read_constraints(keys: ConstraintKeys, plant: Plant, continuous: bool, folder: Path) -> Constraints:
     x_min, x_max, Ax, bx = _limits(keys, "x", plant.states, folder)
     u_min, u_max, Au, bu = _limits(keys, "u", plant.inputs, folder, partial(constant_input_advice, plant, continuous))
-    if not (np.isfinite(u_min).any() or np.isfinite(u_max).any() or len(bu)):
-        raise SpecError("constraints: there are no input limits. Give u_min and u_max, or Au and bu.")
-    return Constraints(x_min, x_max, u_min, u_max, Ax, bx, Au, bu)
+    y_min, y_max = _box(keys, "y", plant.outputs, folder)
+    du_min, du_max = _step_limits(keys, plant.inputs, folder)
+    if np.isinf(np.concatenate([x_min, x_max, u_min, u_max, y_min, y_max, du_min, du_max, bx, bu])).all():
+        raise SpecError(
+            "constraints: there are no limits. Give u_min and u_max, or limits on the steps, states or outputs."
+        )
+    limits = Constraints(x_min, x_max, u_min, u_max, Ax, bx, Au, bu, y_min, y_max, du_min, du_max, ())
+    low, high = state_box(plant, limits)
+    for i in np.flatnonzero(low >= high):
+        raise SpecError(
+            f"constraints: as a state and as an output, {plant.states[i]} must be at least {low[i]:g} and at most "
+            f"{high[i]:g}, which leaves no room."
+        )
+    with about("constraints.soft"):
+        return replace(limits, soft=_soft_names(keys.soft, plant, limits))
+
+
+def state_box(plant: Plant, limits: Constraints) -> tuple[Array, Array]:
+    """The states' limits, with those of the outputs that are states."""
+    low, high = limits.x_min.copy(), limits.x_max.copy()
+    for output, state in selected_states(plant).items():
+        low[state], high[state] = max(low[state], limits.y_min[output]), min(high[state], limits.y_max[output])
+    return low, high
 
 
 def read_disturbance(keys: DisturbanceKeys, states: Names, folder: Path) -> tuple[Disturbance, dict[str, Array]]:
@@ -52,9 +76,37 @@ def read_disturbance(keys: DisturbanceKeys, states: Names, folder: Path) -> tupl
     return Disturbance((high + low) / 2, np.diag(radius)[:, radius > 0]), given
 
 
-def _limits(
+def _step_limits(keys: ConstraintKeys, inputs: Names, folder: Path) -> tuple[Array, Array]:
+    low, high = _bounds(keys, "du_min", inputs, -np.inf, folder), _bounds(keys, "du_max", inputs, np.inf, folder)
+    for key, bounds, sign, way in (("du_min", low, -1, "below"), ("du_max", high, 1, "above")):
+        for i in np.flatnonzero(sign * bounds <= 0):
+            cause = "could move only one way" if bounds[i] == 0 else "could never rest within its range"
+            raise SpecError(
+                f"constraints.{key}: for {inputs[i]} it is {bounds[i]:g}, so that input {cause}. "
+                f"It limits u less the previous u, and must be {way} 0."
+            )
+    return low, high
+
+
+def _soft_names(given: Any, plant: Plant, limits: Constraints) -> Names:
+    if _is_absent(given):
+        return ()
+    has_limit = dict(zip(plant.outputs, np.isfinite(limits.y_min) | np.isfinite(limits.y_max), strict=True))
+    low, high = state_box(plant, limits)
+    has_limit |= zip(plant.states, np.isfinite(low) | np.isfinite(high), strict=True)
+    names, found = tuple(has_limit), []
+    for typed in signal_names(given):
+        if typed in plant.inputs:
+            raise SpecError(f"{quoted(typed)} is an input, whose limits are always hard. Name states or outputs.")
+        found.append(names[index_of_name(typed, names, "state or output")])
+        if not has_limit[found[-1]]:
+            raise SpecError(f"{quoted(typed)} has no limit that could give way. Give it one, or remove it here.")
+    return signal_names(found)
+
+
+def _box(
     keys: ConstraintKeys, letter: str, names: Names, folder: Path, if_equal: Callable[[Array, Array], str] | None = None
-) -> tuple[Array, Array, Array, Array]:
+) -> tuple[Array, Array]:
     low = _bounds(keys, f"{letter}_min", names, -np.inf, folder)
     high = _bounds(keys, f"{letter}_max", names, np.inf, folder)
     for i in np.flatnonzero(low >= high):
@@ -65,6 +117,13 @@ def _limits(
             + advice
         )
 
+    return low, high
+
+
+def _limits(
+    keys: ConstraintKeys, letter: str, names: Names, folder: Path, if_equal: Callable[[Array, Array], str] | None = None
+) -> tuple[Array, Array, Array, Array]:
+    low, high = _box(keys, letter, names, folder, if_equal)
     rows_key, bounds_key = f"A{letter}", f"b{letter}"
     given = [key for key in (rows_key, bounds_key) if not _is_absent(getattr(keys, key))]
     if not given:

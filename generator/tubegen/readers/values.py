@@ -72,24 +72,29 @@ def as_vector(table: Table, names: Names, infinite: bool = False) -> Array:
     return checked(table.values.reshape(size)[_order(labels, names)], table, infinite, names)
 
 
+def index_of_name(typed: Any, names: Names, kind: str) -> int:
+    """Letter case is free, unless two names differ only in it."""
+    word = unicodedata.normalize("NFC", typed).strip() if isinstance(typed, str) else ""
+    found = [name for name in names if name == word] or [name for name in names if name.casefold() == word.casefold()]
+    if len(found) != 1:
+        hint = did_you_mean(word, names) or f" The {kind.replace(' or ', 's and ')}s are {listed(names)}."
+        raise SpecError(f"there is no {kind} {quoted(typed)}.{hint}")
+    return names.index(found[0])
+
+
 def as_named_vector(given: Mapping[Any, Any], names: Names, kind: str) -> Array:
-    """From a table such as { level = 2 }, with NaN for each name that it leaves out. Letter case is free."""
+    """From a table such as { level = 2 }, with NaN for each name that it leaves out."""
     if not given:
         raise SpecError(f"the table is empty. Name at least one {kind} ({listed(names)}), or remove the key.")
     values, seen = np.zeros(len(names)), dict[int, str]()
     for typed, value in given.items():
-        word = unicodedata.normalize("NFC", typed).strip() if isinstance(typed, str) else ""
-        found = [name for name in names if name == word] or [n for n in names if n.casefold() == word.casefold()]
-        if len(found) != 1:
-            hint = did_you_mean(word, names) or f" The {kind}s are {listed(names)}."
-            if isinstance(value, Mapping) and any(name.startswith(f"{word}.") for name in names):
-                hint = " A name with a dot needs quotes."
-            raise SpecError(f"there is no {kind} {quoted(typed)}.{hint}")
-        index = names.index(found[0])
+        if isinstance(value, Mapping) and typed not in names and any(name.startswith(f"{typed}.") for name in names):
+            raise SpecError(f"there is no {kind} {quoted(typed)}. A name with a dot needs quotes.")
+        index = index_of_name(typed, names, kind)
         if index in seen:
             raise SpecError(f"{quoted(seen[index])} and {quoted(typed)} are the same {kind}. Keep one.")
         seen[index] = typed
-        with about(f"the entry for {found[0]}"):
+        with about(f"the entry for {names[index]}"):
             if value is None or _is_list(value) or isinstance(value, Mapping):
                 raise SpecError(f"it must be one number, not {quoted(value)}. To leave it open, leave it out.")
             values[index] = _entry(value, None)

@@ -7,6 +7,7 @@ import numpy as np
 
 from tubegen.model.design import DesignValue
 from tubegen.model.storage import to_document
+from tubegen.problem.problem import input_before_start
 from tubegen.report.plots import design_plots, run_plots
 from tubegen.report.plots.figures import Drawing, rendered
 from tubegen.report.review import Review
@@ -17,7 +18,7 @@ from tubegen.report.text.design_text import matrix_table
 from tubegen.report.text.run_text import nearest_approaches, ratio_text, status_counts
 from tubegen.report.text.stage_margins import margins_of
 from tubegen.report.text.summary import summarise
-from tubegen.simulation.crossings import signals_of
+from tubegen.simulation.crossings import at_rest, signals_of
 from tubegen.simulation.outcome import SimulationResult
 from tubegen.solver.tables import solver_tables
 from tubegen.verify.fingerprint import design_id
@@ -44,10 +45,11 @@ def report_html(review: Review) -> str:
         stages=_stage_table(design),
         trials=_trial_table(trials),
         trial_steps=sum(trial.statuses.size for trial in review.trials),
-        trials_crossed=any(trial.crossings for trial in review.trials),
+        trials_crossed=any(trial._hard_crossings for trial in review.trials),
+        has_soft=bool(design.problem.constraints.soft),
         exceeded=any(trial._exceeded for trial in review.trials),
         broken=any(trial.guarantee_broken for trial in review.trials),
-        nominal_crossings=review.nominal_trials[0].crossings if review.nominal_trials else (),
+        nominal_crossings=review.nominal_trials[0]._hard_crossings if review.nominal_trials else (),
         effort=_effort_table(review.trials),
         cost=describe_cost(review.cost) if review.cost else [],
         signals=_signal_table(review),
@@ -69,7 +71,7 @@ def _drawings(review: Review) -> dict[str, Drawing]:
             drawings["ratios"] = lambda figure: run_plots.draw_ratios(figure, compared[:1])
         drawings["iterations"] = lambda figure: run_plots.draw_iterations(figure, compared[0])
         signals = signals_of(design.problem)
-        states = [signal for signal in signals if not signal.on_input and min(-signal.lower, signal.upper) < np.inf]
+        states = [signal for signal in signals if not signal.is_actuator and signal.is_limited]
         if states and len(compared) > 1:
             nearest = run_plots.tightest(compared, states, 1)[0]
             drawings["close_up"] = lambda figure: run_plots.draw_close_up(figure, compared, nearest)
@@ -126,18 +128,22 @@ def _effort_table(trials: list[SimulationResult]) -> Table:
 
 def _signal_table(review: Review) -> Table:
     design, bound = review.design, review.experiment.bound
-    plant = design.problem.plant
+    plant, before = design.problem.plant, input_before_start(design.problem)
+    remembers = design._scaled.model.memory.samples > 0
     set_point = design._scaled.target or (design.x_ref, design.u_ref)
     rows: list[tuple[str, ...]] = []
     for signal in signals_of(design.problem):
-        values = np.array([signal.lower, signal.upper, signal.of(plant.x_op, plant.u_op), signal.of(*set_point)])
+        values = np.array(
+            [signal.lower, signal.upper, at_rest(signal, plant.x_op, plant.u_op), at_rest(signal, *set_point)]
+        )
         cells = [f"{value + 0.0:.6g}" if np.isfinite(value) else "none" for value in values]
-        if signal.on_input:
-            rows.append((signal.name, *cells, "", ""))
+        name, start = signal.name + " (soft)" * signal.soft, at_rest(signal, review.experiment.x0, before)
+        if signal.is_actuator:
+            rows.append((name, *cells, f"{start + 0.0:.6g}" * (signal.kind == "input" and remembers), ""))
             continue
         center, width = signal.state_row @ bound.center, np.abs(signal.state_row @ bound.H).sum()
         disturbed = f"{center - width + 0.0:.4g} to {center + width:.4g}" if center or width else "0"
-        rows.append((signal.name, *cells, f"{signal.state_row @ review.experiment.x0:.6g}", disturbed))
+        rows.append((name, *cells, f"{start + 0.0:.6g}", disturbed))
     header = ("", "lower limit", "upper limit", "operating point", "set-point", "start", "disturbance per step")
     return Table("", header, rows)
 
@@ -149,6 +155,9 @@ def _model_tables(design: DesignValue) -> list[Block]:
         matrix_table("A, in discrete time", problem.plant.A, states, states, 6),
         matrix_table("B, in discrete time", problem.plant.B, states, inputs, 6),
     ]
+    if problem.plant._has_outputs:
+        tables.append(matrix_table("C", problem.plant.C, problem.plant.outputs, states, 6))
+        tables += [matrix_table("D", problem.plant.D, problem.plant.outputs, inputs, 6)] * bool(problem.plant.D.any())
     if problem.disturbance is not None:
         generators = [str(number + 1) for number in range(problem.disturbance.H.shape[1])]
         both = np.column_stack([problem.disturbance.center, problem.disturbance.H])
@@ -156,6 +165,15 @@ def _model_tables(design: DesignValue) -> list[Block]:
     for key, rows, names in (("Ax", given.Ax, states), ("Au", given.Au, inputs)):
         if len(rows):
             tables.append(matrix_table(key, rows, [f"row {number + 1}" for number in range(len(rows))], names, 6))
-    tables.append(matrix_table("Weight Q", model.user_state_weight(model.Q), states, states))
+    tables.append(
+        matrix_table(
+            "Weight Q" + " + C' Qy C" * (problem.controller.Qy is not None),
+            model.user_state_weight(model.Q),
+            states,
+            states,
+        )
+    )
     tables.append(matrix_table("Weight R", model.user_input_weight(model.R), inputs, inputs))
+    if problem.controller.R_du is not None:
+        tables.append(matrix_table("Weight R_du", problem.controller.R_du, inputs, inputs))
     return tables

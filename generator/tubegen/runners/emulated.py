@@ -10,8 +10,9 @@ from tubegen.emulator.qemu_machine import QemuMachine
 from tubegen.emulator.unicorn_machine import UnicornMachine
 from tubegen.errors import ToolError
 from tubegen.model.design import DesignValue
+from tubegen.problem.problem import goes_beyond_the_paper
 from tubegen.runners.interface import Status, Step
-from tubegen.runners.values import Closing, checked_budget, pack_reals, unpack_reals
+from tubegen.runners.values import Closing, checked_budget, pack_reals, trajectory_rows, unpack_reals
 from tubegen.toolchain.compiler import OPTIMISATION, cross_toolchain
 from tubegen.toolchain.image import compile_controller, link_program, shipped
 from tubegen.toolchain.profile import Grouping, group_executions
@@ -26,7 +27,8 @@ class EmulatedController(Closing):
     """A Runner whose steps carry their count of instructions. Instructions are not cycles.
 
     In place of a design it takes the files of `controller_sources`. `image` is the linked program and
-    `image.toolchain` says how it was compiled.
+    `image.toolchain` says how it was compiled. `start` and `set_target` are linked, and count toward its size, only if
+    the spec has a use for them or `whole_interface` asks.
     """
 
     def __init__(
@@ -36,15 +38,18 @@ class EmulatedController(Closing):
         *,
         compiler: str | None = None,
         optimisation: Sequence[str] = OPTIMISATION,
+        whole_interface: bool = False,
     ) -> None:
         self.core = core = find_core(target) if isinstance(target, str) else target
         toolchain = cross_toolchain(core, compiler, optimisation)
         sources = design if isinstance(design, Mapping) else controller_sources(design)
         self.compiled = compile_controller(sources, toolchain)
+        if not isinstance(design, Mapping):
+            whole_interface |= goes_beyond_the_paper(design.problem) or bool(design.problem.scenario.changes)
         self._stack_top = core.ram_origin + _RAM_BYTES
         self.image = link_program(
             self.compiled,
-            shipped("emulator", "driver.c"),
+            {**shipped("emulator", "driver.c"), "driver.h": f"#define LINKS_WHOLE_INTERFACE {whole_interface:d}\n"},
             flash_origin=core.flash_origin,
             ram_origin=core.ram_origin,
             stack_top=self._stack_top,
@@ -85,6 +90,12 @@ class EmulatedController(Closing):
         if isinstance(self._machine, UnicornMachine):
             self._machine.forget_executions()
 
+    def start(self, x: ArrayLike | None = None, u: ArrayLike | None = None) -> Status:
+        for symbol, values, what in ((self._x, x, "x"), (self._u, u, "u")):
+            if values is not None:
+                self._machine.write(symbol.address, self._pack(values, symbol.size, what))
+        return Status(self._call("start", self._x.address * (x is not None), self._u.address * (u is not None), 0)[0])
+
     def step(self, x: ArrayLike) -> Step:
         self._machine.write(self._x.address, self._pack(x, self._x.size, "x"))
         status, instructions = self._call("step", self._x.address, self._u.address)
@@ -95,6 +106,19 @@ class EmulatedController(Closing):
         self._machine.write(self._x.address, self._pack(x_ref, self._x.size, "x_ref"))
         self._machine.write(self._u.address, self._pack(u_ref, self._u.size, "u_ref"))
         return Status(self._call("set_reference", self._x.address, self._u.address)[0])
+
+    def set_target(self, y: ArrayLike) -> Status:
+        row = self.image.symbols["driver_y"]
+        self._machine.write(row.address, self._pack(y, row.size, "y"))
+        return Status(self._call("set_target", row.address)[0])
+
+    def set_trajectory(self, y: ArrayLike) -> Status:
+        row, buffer = self.image.symbols["driver_y"], self.image.symbols.get("driver_trajectory")
+        rows = trajectory_rows(y, row.size // self._real_bytes, buffer is not None)
+        assert buffer is not None
+        rows = rows[: buffer.size // row.size]
+        self._machine.write(buffer.address, self._pack(rows, len(rows) * row.size, "y"))
+        return Status(self._call("set_trajectory", buffer.address, len(rows))[0])
 
     def set_budget(self, max_iterations: int) -> None:
         self._call("set_budget", checked_budget(max_iterations))

@@ -20,7 +20,7 @@ from tubegen.codegen.sources import controller_sources
 from tubegen.errors import DesignError
 from tubegen.model.design import DesignValue
 from tubegen.runners.interface import Status, Step
-from tubegen.runners.values import Closing, checked_budget, pack_reals
+from tubegen.runners.values import Closing, checked_budget, pack_reals, trajectory_rows
 from tubegen.toolchain.compiler import host_compiler, run_tool
 
 # Without contraction the host's results do not depend on which instructions its processor has.
@@ -35,16 +35,28 @@ class HostController(Closing):
     def __init__(self, design: DesignValue) -> None:
         name = design.problem.name
         self._ffi, library = load_library(name, controller_sources(design))
-        self._c = {verb: getattr(library, f"{name}_{verb}") for verb in _VERBS}
+        verbs = _VERBS + ("set_trajectory",) * design.problem.controller.preview
+        self._c = {verb: getattr(library, f"{name}_{verb}") for verb in verbs}
         self._state = self._ffi.new(f"{name}_controller *")
         self._horizon = design.problem.controller.horizon
         self._x, self._u = (np.zeros(size, design.problem.solver.precision) for size in design.problem.plant.B.shape)
+        self._outputs, self._real = len(design.problem.plant.outputs), f"{name}_real[]"
         self._x_pointer, self._u_pointer = (self._ffi.from_buffer(f"{name}_real[]", a) for a in (self._x, self._u))
         self.reset()
 
     def reset(self) -> None:
         """Restores the spec's set-point and the default budget, and forgets any plan."""
         self._c["init"](self._state)
+
+    def start(self, x: ArrayLike | None = None, u: ArrayLike | None = None, d: ArrayLike | None = None) -> Status:
+        """Takes over a running plant from its state x and previous input u. None keeps what the controller has.
+
+        So `start(u=...)` after a step tells it what was really applied. d is for loads, and is not read without any.
+        Returns 0, or `Status.BAD_INPUT` for a value that is not finite.
+        """
+        state = self._ffi.NULL if x is None else self._reals(x, len(self._x), "x")
+        previous = self._ffi.NULL if u is None else self._reals(u, len(self._u), "u")
+        return _STATUSES[self._c["start"](self._state, state, previous, self._ffi.NULL)]
 
     def step(self, x: ArrayLike) -> Step:
         """The input for the measured state x, both in the spec's units."""
@@ -60,6 +72,18 @@ class HostController(Closing):
         _store(self._x, x_ref, "x_ref")
         _store(self._u, u_ref, "u_ref")
         return _STATUSES[self._c["set_reference"](self._state, self._x_pointer, self._u_pointer)]
+
+    def set_target(self, y: ArrayLike) -> Status:
+        """The set-point as outputs. Returns as `set_reference` does."""
+        return _STATUSES[self._c["set_target"](self._state, self._reals(y, self._outputs, "y"))]
+
+    def set_trajectory(self, y: ArrayLike) -> Status:
+        """A row of outputs for each coming sample, from the next step's measurement on. Needs `preview = true`.
+
+        It takes as many as it can see ahead, and the last of those holds. Returns as `set_reference` does.
+        """
+        rows = trajectory_rows(y, self._outputs, "set_trajectory" in self._c)
+        return _STATUSES[self._c["set_trajectory"](self._state, self._reals(rows, rows.size, "y"), len(rows))]
 
     def set_budget(self, max_iterations: int) -> None:
         """Bounds the iterations of each step. 0 is valid."""
@@ -84,8 +108,23 @@ class HostController(Closing):
     def close(self) -> None:
         """Does nothing here: the compiled code is shared, and stays until the process ends."""
 
+    def _reals(self, values: ArrayLike, count: int, what: str) -> Any:
+        buffer = np.zeros(count, self._x.dtype)
+        _store(buffer, values, what)
+        return self._ffi.from_buffer(self._real, buffer)
 
-_VERBS = ("init", "step", "set_reference", "set_budget", "iterations", "disturbance_ratio", "prediction")
+
+_VERBS = (
+    "init",
+    "start",
+    "step",
+    "set_reference",
+    "set_target",
+    "set_budget",
+    "iterations",
+    "disturbance_ratio",
+    "prediction",
+)
 
 
 def load_library(name: str, sources: dict[str, str], flags: tuple[str, ...] = _FLAGS) -> tuple[Any, Any]:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from tubegen._arrays import Array
 from tubegen.errors import SpecError
+from tubegen.readers.messages import dimensions
 
 
 def pack_reals(values: ArrayLike, count: int, real_bytes: int, what: str) -> bytes:
@@ -20,6 +21,22 @@ def pack_reals(values: ArrayLike, count: int, real_bytes: int, what: str) -> byt
         raise SpecError(f"{what} must be {count} numbers, not {vector.size}.")
     with np.errstate(over="ignore"):
         return vector.astype(f"<f{real_bytes}").tobytes()
+
+
+def trajectory_rows(values: ArrayLike, outputs: int, has_preview: bool) -> Array:
+    """(rows, outputs). With one output a plain list is a column, and with more it is one row."""
+    if not has_preview:
+        raise SpecError("This controller takes no trajectory. Set controller.preview = true, or use set_target.")
+    need = f"A trajectory must have a row of {outputs} number{'s' * (outputs > 1)} for each sample"
+    try:
+        rows = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise SpecError(f"{need}.") from None
+    if rows.ndim < 2:
+        rows = rows.reshape(-1, outputs) if outputs == 1 or not rows.size else rows.reshape(1, -1)
+    if rows.shape[1:] != (outputs,):
+        raise SpecError(f"{need}, but it is {dimensions(rows.shape)}.")
+    return rows
 
 
 def unpack_reals(data: bytes, real_bytes: int) -> Array:

@@ -7,22 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from tubegen._arrays import Array
 from tubegen._progress import track
 from tubegen.diagnosis.pipeline import design_or_diagnose
 from tubegen.errors import SpecError
 from tubegen.model.design import DesignValue
-from tubegen.problem.plant import next_state
-from tubegen.problem.problem import Problem, changed
-from tubegen.problem.sections import Reference
+from tubegen.problem.plant import DelayLine, next_state
+from tubegen.problem.problem import Problem, changed, input_before_start
 from tubegen.runners.host import HostController
 from tubegen.runners.interface import Runner, Status
+from tubegen.runners.manoeuvre import Manoeuvre
 from tubegen.simulation.adversary import Adversary
 from tubegen.simulation.disturbances import Random, Recorded, Source
 from tubegen.simulation.experiment import Experiment, plan_experiment
 from tubegen.simulation.outcome import SimulationResult, Trace, judge
 from tubegen.solver.tables import solver_tables
-from tubegen.synthesis.prepare.setpoint import steady_state_by_name, steady_state_for
 from tubegen.toolchain.targets import find_board, find_core
 
 _FEW_RUNS = 20  # with more, a progress bar for each run would cost more than it shows
@@ -61,7 +59,9 @@ def run_experiment(
     if target is not None:
         from tubegen.runners.emulated import EmulatedController
 
-        runner, where = EmulatedController(design, target, compiler=compiler), f"an emulated {target}"
+        has_targets = any(change.y is not None for change in experiment.references.values())
+        runner = EmulatedController(design, target, compiler=compiler, whole_interface=has_targets)
+        where = f"an emulated {target}"
     elif board is not None:
         from tubegen.boards.qemu import QemuController
 
@@ -83,11 +83,11 @@ def run_experiment(
 def run_on(runner: Runner, design: DesignValue, experiment: Experiment, where: str = "the host") -> SimulationResult:
     source = _source(runner, design, experiment)
     trace = Trace.empty(experiment)
-    set_points = {step: _completed(design, given) for step, given in experiment.references.items()}
+    manoeuvre = Manoeuvre(design, experiment.references)
     with np.errstate(all="ignore"):  # an unstable plant that has escaped may overflow, which counts as a crossing
         for run in track(range(experiment.runs), "Runs", experiment.runs) if experiment.runs > 1 else [0]:
-            _run_once(runner, design, experiment, source, set_points, trace, run)
-    return judge(design, experiment, trace, set_points, where)
+            _run_once(runner, design, experiment, source, manoeuvre, trace, run)
+    return judge(design, experiment, trace, manoeuvre, where)
 
 
 def _source(runner: Runner, design: DesignValue, experiment: Experiment) -> Source:
@@ -106,7 +106,7 @@ def _run_once(
     design: DesignValue,
     experiment: Experiment,
     source: Source,
-    set_points: dict[int, tuple[Array, Array]],
+    manoeuvre: Manoeuvre,
     trace: Trace,
     run: int,
 ) -> None:
@@ -118,27 +118,16 @@ def _run_once(
     if pending_budget and pending_budget > solver_tables(design).budget:
         runner.set_budget(pending_budget)
     x = states[0] = experiment.x0
+    line = DelayLine(plant, input_before_start(experiment.problem))
     steps = range(experiment.steps)
     for k in track(steps, "Steps", len(steps)) if experiment.runs <= _FEW_RUNS else steps:
-        if k in set_points and runner.set_reference(*set_points[k]) != Status.OPTIMAL:
-            raise SpecError(
-                f"The controller refused the set-point of step {k}. Without controller.tracking = true it takes only "
-                'a steady state inside the tightened limits, and only with terminal = "equality" or "none".'
-            )
+        manoeuvre.tell(runner, k)
         step = runner.step(x)
         if pending_budget is not None and step.status <= Status.SAFE:
             runner.set_budget(pending_budget)
             pending_budget = None
-        undisturbed = next_state(plant, x, step.u)
+        undisturbed = next_state(plant, x, line.send(step.u))
         w = disturbances[k] = disturb(k, undisturbed)
         x = states[k + 1] = undisturbed + w
         inputs[k] = step.u
         reports[k] = step.status, step.iterations, step.seconds, step.instructions, runner.disturbance_ratio()
-
-
-def _completed(design: DesignValue, given: Reference) -> tuple[Array, Array]:
-    if given._by_name:
-        return steady_state_by_name(design, given)
-    if given.x is not None and given.u is not None:
-        return given.x, given.u
-    return steady_state_for(design._scaled.model, given.x, given.u)

@@ -16,6 +16,7 @@ from tubegen.problem.problem import Problem, scenario_start
 from tubegen.problem.reference import read_reference
 from tubegen.problem.sections import Disturbance, Reference
 from tubegen.readers.values import read_vector
+from tubegen.runners.manoeuvre import scenario_changes
 from tubegen.simulation.disturbances import KINDS, DisturbanceChoice, read_recording
 
 References = Mapping[int, Mapping[str, ArrayLike | Mapping[str, float]]]
@@ -87,7 +88,7 @@ def plan_experiment(
         raise SpecError(f"runs times steps is {runs * steps:,}; the results of at most {most:,} fit in one simulation")
     start = scenario_start(problem) if x0 is None else read_vector(x0, plant.states, "x0")
     budget = None if budget is None else _whole("budget", budget, 0, MAX_BUDGET)
-    changes = _references({} if references is None else references, problem, steps)
+    changes = scenario_changes(problem, steps) if references is None else _references(references, problem, steps)
     return Experiment(problem, runs, steps, _whole("seed", seed, 0), start, budget, kind, recording, changes, scale)
 
 
@@ -101,7 +102,7 @@ def _scale(value: Any, problem: Problem) -> float:
 
 
 def _references(given: References, problem: Problem, steps: int) -> dict[int, Reference]:
-    usage = 'references maps a step to a set-point with "x", "u" or both, as in {50: {"x": [1.0, 0.0]}}'
+    usage = 'references maps a step to a set-point with "x", "u" or "y", as in {50: {"x": [1.0, 0.0]}}'
     if not isinstance(given, Mapping):
         raise SpecError(usage)
     checked = {}
@@ -109,7 +110,7 @@ def _references(given: References, problem: Problem, steps: int) -> dict[int, Re
         if (
             not isinstance(parts, Mapping)
             or not parts
-            or not set(parts) <= {"x", "u"}
+            or not set(parts) <= {"x", "u", "y"}
             or any(part is None for part in parts.values())
         ):
             raise SpecError(usage)
@@ -117,6 +118,7 @@ def _references(given: References, problem: Problem, steps: int) -> dict[int, Re
         checked[at] = read_reference(
             parts.get("x"),
             parts.get("u"),
+            parts.get("y"),
             problem.plant,
             f"{{}} of the set-point at step {at}",
             lambda key, value, names: read_vector(value, names, key),

@@ -9,11 +9,15 @@ from tubegen._arrays import Array
 from tubegen.diagnosis.pace import settling_steps, slowness_note, wanted_state
 from tubegen.diagnosis.start import diagnose_start
 from tubegen.model.design import DesignValue
-from tubegen.problem.problem import scenario_start
+from tubegen.model.signals import Signal
+from tubegen.problem.outputs import output_of
+from tubegen.problem.plant import acting_inputs
+from tubegen.problem.problem import input_before_start, scenario_start
 from tubegen.readers.messages import listed
 from tubegen.readers.size_limits import MAX_ACTIVE_LIMITS
 from tubegen.runners.interface import Status
-from tubegen.simulation.crossings import Crossing, find_crossings, limits_of
+from tubegen.runners.manoeuvre import Manoeuvre
+from tubegen.simulation.crossings import Crossing, course, find_crossings, limits_of
 from tubegen.simulation.disturbances import outside
 from tubegen.simulation.experiment import Experiment
 from tubegen.solver.method import Method, most_active_limits
@@ -58,6 +62,21 @@ class SimulationResult:
     _beyond: NDArray[np.bool_]  # (runs, steps): the disturbance after this step was outside W
 
     @property
+    def outputs(self) -> Array:
+        """(runs, steps, outputs): at each step's measurement, with the input that acts in that sample."""
+        problem = self._experiment.problem
+        acting = acting_inputs(problem.plant, input_before_start(problem), self.inputs)
+        with np.errstate(all="ignore"):
+            return output_of(problem.plant, self.states[:, :-1], acting)
+
+    @property
+    def _hard_crossings(self) -> list[Crossing]:
+        return [crossing for crossing in self.crossings if not crossing.soft]
+
+    def _course(self, signal: Signal) -> Array:
+        return course(signal, self._experiment.problem, self.states, self.inputs)
+
+    @property
     def _label(self) -> str:
         return "nominal" if self._design.problem.disturbance is None else "robust"
 
@@ -81,7 +100,7 @@ class SimulationResult:
     def _settling_steps(self) -> int | None:
         """Of the slowest run. None if one has not settled by its end."""
         model = self._design._scaled.model
-        steps = [settling_steps(model, errors / model.x_scale) for errors in self._last_move[1]]
+        steps = [settling_steps(model, errors / model.plant_scale) for errors in self._last_move[1]]
         return None if None in steps else max(filter(None, steps), default=0)
 
     @property
@@ -98,8 +117,9 @@ class SimulationResult:
 
 
 def judge(
-    design: DesignValue, experiment: Experiment, trace: Trace, set_points: dict[int, tuple[Array, Array]], where: str
+    design: DesignValue, experiment: Experiment, trace: Trace, manoeuvre: Manoeuvre, where: str
 ) -> SimulationResult:
+    set_points = manoeuvre.points
     statuses, iterations, seconds, instructions, ratios = np.moveaxis(trace.reports, 2, 0)
     planned = statuses <= Status.SAFE
     crossings, crossed = find_crossings(limits_of(experiment.problem), trace.states, trace.inputs)
@@ -108,7 +128,7 @@ def judge(
         beyond |= outside(experiment.bound, experiment.recording[: experiment.runs, : experiment.steps])
     elif experiment.scale > 1:
         beyond |= outside(experiment.bound, trace.disturbances)
-    promised = _promised(design, planned, beyond, list(set_points))
+    promised = _promised(design, planned, beyond, manoeuvre.new_set_points)
 
     diagnosis = None if planned[:, 0].all() or 0 in set_points else _why_no_plan(design, experiment.x0)
     is_scenario = not set_points and np.array_equal(experiment.x0, scenario_start(design.problem))

@@ -17,6 +17,7 @@ import scipy.linalg
 from tubegen._arrays import Array
 from tubegen.model.aim import steady_metric
 from tubegen.model.design import Scaled
+from tubegen.numerics import linear
 from tubegen.solver.layout import Layout
 from tubegen.solver.riccati import Gains, riccati_backward, riccati_forward
 from tubegen.solver.unconstrained import Unconstrained
@@ -30,6 +31,8 @@ HIGH_BALANCE = 24.0
 # Of |d|_inf. With a small one, a larger rho would only magnify rounding.
 SMALL_DUAL = 0.125
 LARGE_DUAL = 1.0
+COARSE_DUAL = 8.0  # with soft limits, rho rises to keep d below this
+_DIVERGED_DUAL = 512.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +63,18 @@ class Admm:
 
     unconstrained: Unconstrained
     levels: tuple[Level, ...]
-    theta_coupling: Array  # the linear term on every stage's (u, x) per unit of theta
     tolerance: float
     backoff: float  # the projection aims this far inside the bounds
+    prices: Array | None = None  # per constraint, of the soft ones' excess. Without them all count as hard.
+
+    @property
+    def diverged_dual(self) -> float:
+        """A larger d is taken for infeasibility. Soft limits that give way push the others' up to their prices."""
+        if self.prices is None:
+            return _DIVERGED_DUAL
+        layout = self.unconstrained.layout
+        at_price = self.prices[layout.soft_places] / self.levels[-1].rho.per_constraint(layout)[layout.soft_places]
+        return _DIVERGED_DUAL + float(at_price.sum())
 
     def iterates(self, start: Array, warm: Array | None = None, index: int = 0) -> Iterator[tuple[Array, Array, int]]:
         """From the unconstrained optimum, yields each iteration's z, t and index of rho. `warm` is an earlier t."""
@@ -71,7 +83,7 @@ class Admm:
         centre = plan[bounded]
         t = centre if warm is None else warm[:, None]
         for count in itertools.count(1):
-            s = self.project(t)
+            s = self.project(t, index)
             if count % RHO_INTERVAL == 0:
                 change = self._rho_change(index, t - s, plan[bounded] - s)
                 index, ratio = index + change, RHO_RATIO**-change
@@ -88,18 +100,24 @@ class Admm:
         """Residual balancing. z - s is the primal residual where a bound is active, elsewhere the dual one / rho."""
         size = np.abs(d).max()
         primal, dual = np.abs(residual * (d != 0)).max(), np.abs(residual * (d == 0)).max()
+        if self.prices is not None and RHO_RATIO * size > COARSE_DUAL:
+            primal, dual = (1.0, 0.0) if size > COARSE_DUAL else (max(primal, LOW_BALANCE * dual), dual)
         if index + 1 < len(self.levels) and primal > HIGH_BALANCE * dual and size > LARGE_DUAL:
             return 1
         return -int(index > 0 and (primal < LOW_BALANCE * dual or size < SMALL_DUAL))
 
-    def project(self, t: Array) -> Array:
+    def project(self, t: Array, index: int = 0) -> Array:
         layout = self.unconstrained.layout
         projection = np.clip(t, layout.lower[:, None] + self.backoff, layout.upper[:, None] - self.backoff)
+        if self.prices is not None:  # a soft limit's d stops at its price
+            soft = layout.soft_places
+            most = (self.prices[soft] / self.levels[index].rho.per_constraint(layout)[soft])[:, None]
+            projection[soft] = np.clip(projection[soft], t[soft] - most, t[soft] + most)
         if layout.ellipsoid is None:
             return projection
         distance = np.maximum(np.linalg.norm(t[layout.ball], axis=0), 1e-300)
         if layout.tracking:
-            rows, support = slice(layout.stages_end, layout.ball.start), layout.ellipsoid_support[:, None]
+            rows, support = layout.steady_rows, layout.ellipsoid_support[:, None]
             most = layout.upper[rows, None] - self.backoff
             room = most - t[rows]
             growth = wanted = distance - layout.ellipsoid.min_radius
@@ -124,43 +142,41 @@ class Admm:
         residuals = layout.terminal_error(plan) if layout.equality else layout.state(first, layout.free_stages)
         if layout.tracking:
             residuals = np.vstack([residuals, on_theta, _stage_sum(layout, first)])
-        return plan + _border_response(unconstrained, level.gains, self.theta_coupling, level.border @ residuals)
+        return plan + _border_response(unconstrained, level.gains, level.border @ residuals)
 
 
 def admm_tables(scaled: Scaled, unconstrained: Unconstrained, rho: Rho, levels: int, tolerance: float) -> Admm:
-    model = scaled.model
-    coupling = np.vstack([model.R @ model.steady_u, model.Q @ model.steady_x]) / unconstrained.cost_scale
     ladder = (Rho(rho.stage * RHO_RATIO**i, rho.terminal * RHO_RATIO**i) for i in range(levels))
     backoff = max(0.0, tolerance - 2 * scaled.allowance.tolerance)
-    return Admm(
-        unconstrained,
-        tuple(_level(scaled, unconstrained, step, coupling) for step in ladder),
-        coupling,
-        tolerance,
-        backoff,
-    )
+    return Admm(unconstrained, tuple(_level(scaled, unconstrained, step) for step in ladder), tolerance, backoff)
 
 
-def _level(scaled: Scaled, unconstrained: Unconstrained, rho: Rho, coupling: Array) -> Level:
+def _level(scaled: Scaled, unconstrained: Unconstrained, rho: Rho) -> Level:
     layout, model = unconstrained.layout, scaled.model
     n, m = model.n, model.m
     spread = model.signals.rows
     weight = scipy.linalg.block_diag(model.R, model.Q) / unconstrained.cost_scale
-    penalised = weight + spread.T @ (rho.stage[:, None] * spread)
+    mixed = model.signals.mixed_rows
+    # The part that ties u[k] to x[k]. The rest of the weight on a state belongs to the stage that causes it.
+    ties = model.step_weight / unconstrained.cost_scale + mixed.T @ (rho.stage[model.signals.is_mixed, None] * mixed)
+    penalised = weight + spread.T @ (rho.stage[:, None] * spread) + model.step_weight / unconstrained.cost_scale
     penalised = (penalised + penalised.T) / 2
-    cost = scipy.linalg.solve_discrete_are(model.A, model.B, penalised[m:, m:], penalised[:m, :m])
+    if ties.any():
+        cost = linear.lqr_for(model.A, model.B, penalised)[1]
+    else:
+        cost = scipy.linalg.solve_discrete_are(model.A, model.B, penalised[m:, m:], penalised[:m, :m])
     hessian_inverse = np.linalg.inv(penalised[:m, :m] + model.B.T @ cost @ model.B)
-    gains = Gains(-hessian_inverse @ model.B.T @ cost @ model.A, hessian_inverse)
+    gains = Gains(-hessian_inverse @ model.B.T @ cost @ model.A - hessian_inverse @ ties[:m, m:], hessian_inverse)
 
     # What the cost has in (last free state, theta) beyond what the stationary gains assume.
     to_error = np.hstack([np.eye(n), -model.steady_x])
     extra = _tail_weight(scaled, unconstrained, rho) - to_error.T @ weight[m:, m:] @ to_error
-    extra[:n, :n] -= cost - penalised[m:, m:]
+    extra[:n, :n] -= cost - (penalised - ties)[m:, m:]
     extra[n:, n:] += (
         (layout.free_stages + scaled.offset_weight) * steady_metric(layout.model) / unconstrained.cost_scale
     )
     extra[n:, n:] += model.steady_x.T @ weight[m:, m:] @ model.steady_x
-    return Level(rho, gains, _border(unconstrained, gains, coupling, extra))
+    return Level(rho, gains, _border(unconstrained, gains, extra))
 
 
 def _tail_weight(scaled: Scaled, unconstrained: Unconstrained, rho: Rho) -> Array:
@@ -182,13 +198,13 @@ def _tail_weight(scaled: Scaled, unconstrained: Unconstrained, rho: Rho) -> Arra
     return form
 
 
-def _border(unconstrained: Unconstrained, gains: Gains, coupling: Array, extra: Array) -> Array:
+def _border(unconstrained: Unconstrained, gains: Gains, extra: Array) -> Array:
     """Solves the optimality conditions of the border, (costate on the last free state, change of theta)."""
     layout, model = unconstrained.layout, unconstrained.layout.model
     n, q = model.n, layout.q if layout.tracking else 0
-    unit = _border_response(unconstrained, gains, coupling, np.eye(n + q))
+    unit = _border_response(unconstrained, gains, np.eye(n + q))
     ends = np.vstack([layout.state(unit, layout.free_stages), np.eye(q, n + q, n)])
-    extra, steady_x, coupling = extra[: n + q, : n + q], model.steady_x[:, :q], coupling[:, :q]
+    extra, steady_x, coupling = extra[: n + q, : n + q], model.steady_x[:, :q], unconstrained.theta_coupling[:, :q]
 
     # conditions @ border + given @ residuals = 0
     conditions = extra @ ends + np.vstack([np.eye(n, n + q), -coupling.T @ _stage_sum(layout, unit)])
@@ -204,8 +220,8 @@ def _border(unconstrained: Unconstrained, gains: Gains, coupling: Array, extra: 
     return -np.linalg.lstsq(conditions / sizes, given / sizes, rcond=1e-15)[0]
 
 
-def _border_response(unconstrained: Unconstrained, gains: Gains, coupling: Array, border: Array) -> Array:
-    layout, n = unconstrained.layout, unconstrained.layout.model.n
+def _border_response(unconstrained: Unconstrained, gains: Gains, border: Array) -> Array:
+    layout, n, coupling = unconstrained.layout, unconstrained.layout.model.n, unconstrained.theta_coupling
     f = np.zeros((layout.size, border.shape[1]))
     if layout.tracking:
         f[layout.theta] = border[n:]

@@ -83,7 +83,7 @@ def _natural_penalties(unconstrained: Unconstrained) -> Rho:
     # Without the terminal condition, which may leave a signal no freedom at all.
     diagonal = unconstrained.solve(f, np.zeros((layout.model.n, len(probed))))[probed, np.arange(len(probed))]
     diagonal = np.maximum(diagonal, 1e-6 * diagonal.max())
-    limited = np.isfinite(layout.model.signals.lower) | np.isfinite(layout.model.signals.upper)
+    limited = np.array([signal.is_limited for signal in layout.model.signals])
     terminal = 1 / float(diagonal[layout.stage_size :].mean()) if len(rows) else 0.0
     return Rho(limited / diagonal[: layout.stage_size], terminal)
 

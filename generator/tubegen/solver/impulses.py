@@ -21,6 +21,7 @@ def find_impulses(unconstrained: Unconstrained) -> Impulses | None:
     """None where the table does not pay, or where a plan is more than a sum of shifted responses."""
     layout, model = unconstrained.layout, unconstrained.layout.model
     stationary = not layout.tracking and len(layout.terminal_rows) == 0 and layout.free_stages == layout.horizon
+    stationary &= not (model.signals.is_mixed.any() or model.signals.is_soft.any())
     terms = np.count_nonzero(model.A) + np.count_nonzero(model.B) + model.n * model.m
     pays = model.m <= _MOST_INPUTS and terms >= _LEAST_TERMS_PER_INPUT * model.m
     if unconstrained.schur_root is None or not (stationary and pays):

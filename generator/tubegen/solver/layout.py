@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tubegen._arrays import Array
 from tubegen.model.design import DesignValue, Ellipsoid, Polytope
 from tubegen.model.prediction import PredictionModel
+from tubegen.model.soft_limits import soft_tail
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +17,7 @@ class Layout:
     """Stage k holds the signals of u[k] and x[k + 1]. Then come the terminal rows, theta and x[0].
 
     Those rows are `terminal_rows @ (x[N] - xs, theta)`. With an ellipsoid, the last n of them turn it into a ball, and
-    those before keep the steady state admissible.
+    the first keep the steady state admissible. Those of the soft limits' tail come last but for the ball.
     """
 
     model: PredictionModel
@@ -29,6 +31,7 @@ class Layout:
     ellipsoid: Ellipsoid | None
     ellipsoid_support: Array
     max_radius: float  # without tracking
+    tail_signals: NDArray[np.intp]  # the soft signal of each row of the tail
 
     @cached_property
     def stage_size(self) -> int:
@@ -71,6 +74,20 @@ class Layout:
     def ball(self) -> slice:
         return slice(self.constraints - (self.model.n if self.ellipsoid else 0), self.constraints)
 
+    @cached_property
+    def steady_rows(self) -> slice:
+        """Those of an ellipsoid."""
+        return slice(self.stages_end, self.stages_end + len(self.ellipsoid_support))
+
+    @cached_property
+    def soft_tail(self) -> slice:
+        return slice(self.ball.start - len(self.tail_signals), self.ball.start)
+
+    @cached_property
+    def soft_places(self) -> NDArray[np.intp]:
+        in_stages = np.flatnonzero(np.tile(self.model.signals.is_soft, self.horizon))
+        return np.concatenate([in_stages, np.arange(self.soft_tail.start, self.soft_tail.stop)])
+
     def stages(self, plan: Array) -> Array:
         """A view of a plan, or of several as columns, with the stage as its first axis."""
         return plan[: self.stages_end].reshape(self.horizon, self.stage_size, *plan.shape[1:])
@@ -87,16 +104,22 @@ def plan_layout(design: DesignValue) -> Layout:
     scaled, options = design._scaled, design.problem.controller
     model, terminal = scaled.model, scaled.terminal_set
     is_input = model.signals.on_input
-    lower = np.where(is_input, scaled.lower[:-1], scaled.lower[1:])
-    upper = np.where(is_input, scaled.upper[:-1], scaled.upper[1:])
-    # The design leaves stage 0 as it was typed, but the margins cover no correction of an input row on its way out.
+    lower, upper = (np.where(is_input, side[:-1], side[1:]) for side in scaled.all_limits)
+    # Stage 0 has no margin for rounding of its own, but the margins cover no correction of a row on its way out.
+    lower[0, is_input] += scaled.allowance.reserve[is_input]
     upper[0, is_input] -= scaled.allowance.reserve[is_input]
     if options.terminal == "equality" or isinstance(terminal, Polytope):
-        lower[-1, ~is_input], upper[-1, ~is_input] = -np.inf, np.inf  # the terminal condition implies these
+        implied = ~is_input & ~model.signals.is_soft  # by the terminal condition
+        lower[-1, implied], upper[-1, implied] = -np.inf, np.inf
 
     lower, upper = in_windows(model, lower, upper)
     rows, terminal_upper, support = _terminal_rows(design)
     terminal_upper = windowed_bounds(model, rows[:, model.n :], terminal_upper)
+    tail, place = soft_tail(scaled, options.tracking), len(rows) - model.n * isinstance(terminal, Ellipsoid)
+    rows, terminal_lower, terminal_upper = (
+        np.concatenate([hard[:place], soft, hard[place:]])
+        for hard, soft in ((rows, tail.rows), (np.full(len(rows), -np.inf), tail.lower), (terminal_upper, tail.upper))
+    )
     return Layout(
         model,
         options.horizon,
@@ -104,11 +127,12 @@ def plan_layout(design: DesignValue) -> Layout:
         options.terminal == "equality",
         options.tracking,
         rows,
-        np.concatenate([lower.ravel(), np.full(len(rows), -np.inf)]),
+        np.concatenate([lower.ravel(), terminal_lower]),
         np.concatenate([upper.ravel(), terminal_upper]),
         terminal if isinstance(terminal, Ellipsoid) else None,
         support,
         1.0 - scaled.allowance.tolerance,
+        tail.signals,
     )
 
 

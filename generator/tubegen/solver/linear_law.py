@@ -62,7 +62,7 @@ def find_linear_law(scaled: Scaled, unconstrained: Unconstrained, ranges: Array)
     cutting = np.linalg.norm(faces[chosen] @ np.linalg.inv(shape), axis=1) > 1
     if layout.ellipsoid is not None and layout.tracking:
         # The steady state and the ellipsoid share the room, so each gets half.
-        rows = slice(layout.stages_end, layout.ball.start)
+        rows = layout.steady_rows
         taken = np.linalg.norm(plans[rows] @ np.linalg.inv(shape), axis=1) / layout.upper[rows]
         shape = shape * max(1.0, 2 * taken.max(initial=0.0) / _ROOM_USED)
     return LinearLaw(plans[: scaled.model.m], shape, faces[chosen][cutting])
@@ -72,7 +72,7 @@ def _ball_room(layout: Layout) -> float:
     """The radius of the terminal ball that the region may use."""
     if not layout.tracking:
         return _ROOM_USED * layout.max_radius
-    demand = layout.ellipsoid_support / layout.upper[layout.stages_end : layout.ball.start]
+    demand = layout.ellipsoid_support / layout.upper[layout.steady_rows]
     return _ROOM_USED / (2 * demand.max(initial=1e-9))
 
 

@@ -19,6 +19,7 @@ _SOFTEST = 0.1  # a smaller one moves the plan's end by under a tenth, which is 
 _EXACTNESS = 100.0  # the price of an excess, over the cost's steepest slope within the ranges
 _LARGEST_PUSH = 3e4  # what that price may do to a plan, whose rounding errors grow with it
 _HARMLESS_EXCESS = 0.2  # of a limit's room
+_YIELDING = 1 / 32  # of a hard limit's price, for one that the spec calls soft
 _SLOW_GROWTH = 1e-4  # a signal that is held leaves integrators behind it
 _FRAGILE = 0.03  # of that slope: a signal that bears no higher price cannot be held on its limit at all
 
@@ -44,7 +45,7 @@ def priced_room(room: Array) -> Array:
 def relaxed_tables(scaled: Scaled, unconstrained: Unconstrained, most_rows: int) -> Relaxed:
     model, horizon = scaled.model, unconstrained.layout.horizon
     signals = model.signals
-    soft = ~signals.on_input & (np.isfinite(signals.lower) | np.isfinite(signals.upper))
+    soft = np.array([signal.is_limited and not signal.is_actuator for signal in signals])
     gramian = _gramian(model, unconstrained, horizon)
 
     root = linear.square_root(_gentle_cost(scaled) - scaled.lqr_cost) / np.sqrt(unconstrained.cost_scale)
@@ -54,15 +55,23 @@ def relaxed_tables(scaled: Scaled, unconstrained: Unconstrained, most_rows: int)
     penalty = np.sqrt(share) * directions[:, :rows].T @ root
 
     slope = np.abs(scaled.lqr_cost / unconstrained.cost_scale + penalty.T @ penalty).sum(axis=1).max()
-    limited = signals.rows[soft, model.m :]
-    reach = np.sqrt(np.einsum("ij,jk,ik->i", limited, gramian, limited).max(initial=1e-24))
+    reach = signal_reach(model, unconstrained)[soft].max(initial=1e-12)
     weight = min(_EXACTNESS * max(slope, 1 / reach), _LARGEST_PUSH / reach, 1e12)
-    prices = np.where(signals.on_input, np.inf, weight)
+    prices = np.where(signals.is_actuator, np.inf, weight)
     if linear.spectral_radius(model.A) > 1 + _SLOW_GROWTH:  # only such a plant can be lost for good
         for signal in np.flatnonzero(soft):
             bearable = _bearable_price(scaled, unconstrained, penalty, int(signal), weight)
             prices[signal] = bearable if bearable <= _FRAGILE * slope else weight
+    prices = np.where(signals.is_soft, np.minimum(prices, _YIELDING * weight), prices)
     return Relaxed(penalty, prices, int(soft.sum()) * horizon, model.m * horizon)
+
+
+def signal_reach(model: PredictionModel, unconstrained: Unconstrained) -> Array:
+    """The most that a change of plan of unit cost moves each signal."""
+    on_input, on_state = np.split(model.signals.rows, [model.m], axis=1)
+    on_state = on_state + on_input @ unconstrained.lqr.gain
+    later = np.sum(on_state @ _gramian(model, unconstrained, unconstrained.layout.horizon) * on_state, axis=1)
+    return np.sqrt(np.maximum(later + np.sum(on_input @ unconstrained.lqr.hessian_inverse * on_input, axis=1), 1e-24))
 
 
 def _bearable_price(scaled: Scaled, unconstrained: Unconstrained, penalty: Array, signal: int, most: float) -> float:
@@ -73,17 +82,17 @@ def _bearable_price(scaled: Scaled, unconstrained: Unconstrained, penalty: Array
     gives a stable loop at an excess of _HARMLESS_EXCESS.
     """
     model, scale = scaled.model, unconstrained.cost_scale
-    room = np.clip(min(model.signals.upper[signal], -model.signals.lower[signal]), 0.2, 1.0)
-    row = model.signals.rows[signal, model.m :] / room
-    A, B, R = model.A, model.B, model.R / scale
+    signals, m, plant = model.signals.hardened, model.m, np.c_[model.B, model.A]
+    row = signals.rows[signal] / np.clip(min(signals.upper[signal], -signals.lower[signal]), 0.2, 1.0)
 
     def is_stable(price: float) -> bool:
         weight = price / _HARMLESS_EXCESS * np.outer(row, row)
-        cost = scaled.lqr_cost / scale + penalty.T @ penalty + weight
+        cost = scaled.lqr_cost / scale + penalty.T @ penalty + weight[m:, m:] * (not signals[signal].on_input)
         for _ in range(unconstrained.layout.horizon):
-            gain = -np.linalg.lstsq(R + B.T @ cost @ B, B.T @ cost @ A)[0]
-            cost = model.Q / scale + weight + gain.T @ R @ gain + (A + B @ gain).T @ cost @ (A + B @ gain)
-        return linear.spectral_radius(A + B @ gain) < 1 + _SLOW_GROWTH
+            whole = model.stage_weight() / scale + weight + plant.T @ cost @ plant
+            law = np.vstack([-np.linalg.lstsq(whole[:m, :m], whole[:m, m:])[0], np.eye(model.n)])
+            cost = law.T @ whole @ law
+        return linear.spectral_radius(plant @ law) < 1 + _SLOW_GROWTH
 
     return next((price for price in most * 0.5 ** np.arange(30) if is_stable(price)), most)
 
@@ -93,17 +102,17 @@ def _gentle_cost(scaled: Scaled) -> Array:
     model, gain, factor = scaled.model, scaled.lqr_gain, 1.0
     signals = model.signals
     # An input that rests near a limit has little room on one side, and would call for a uselessly slow law.
-    room = np.maximum(np.minimum(signals.upper, -signals.lower), 0.2)[signals.on_input]
+    room = np.maximum(np.minimum(signals.upper, -signals.lower), 0.2)[signals.is_actuator]
 
     def effort(gain: Array) -> Array:
-        return np.linalg.norm(signals.under(gain)[signals.on_input], axis=1)
+        return np.linalg.norm(signals.under(gain)[signals.is_actuator, : model.plant_n], axis=1)
 
     with contextlib.suppress(np.linalg.LinAlgError):  # the last gain that was found will do
-        allowed = room + _SPARE_EFFORT * effort(linear.lqr(model.A, model.B, _GENTLEST * model.Q, model.R)[0])
+        allowed = room + _SPARE_EFFORT * effort(model.lqr(_GENTLEST)[0])
         while factor > _GENTLEST and (effort(gain) > allowed).any():
             factor /= np.sqrt(10)
-            gain = linear.lqr(model.A, model.B, factor * model.Q, model.R)[0]
-    return linear.lyapunov(model.A + model.B @ gain, model.Q + gain.T @ model.R @ gain)
+            gain = model.lqr(factor)[0]
+    return model.cost_to_go(gain)
 
 
 def _gramian(model: PredictionModel, unconstrained: Unconstrained, horizon: int) -> Array:

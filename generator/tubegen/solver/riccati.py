@@ -19,7 +19,7 @@ class Gains:
 def riccati_backward(layout: Layout, gains: Gains, work: Array, stages: range, costate: Array) -> tuple[Array, Array]:
     """From the linear term f to the feedforward v, in place. From the last stage to the first, with the costate p:
 
-        p += f_x[k + 1],   g = f_u[k] + B' p,   v[k] = (R + B'PB)^-1 g,   p = A' p + K' g.
+        p += f_x[k + 1],   g = f_u[k] + B' p,   v[k] = (R + B'PB)^-1 g,   p = A' p + K' g + f_mixed[k].
 
     Returns p before these stages, and the sum of g.
     """
@@ -27,9 +27,10 @@ def riccati_backward(layout: Layout, gains: Gains, work: Array, stages: range, c
     on_bias = np.zeros((model.m, *work.shape[1:]))
     for k in reversed(stages):
         f = model.signals.rows.T @ block[k]
-        costate = costate + f[model.m :]
+        on_earlier = model.signals.mixed_rows[:, model.m :].T @ block[k, model.signals.is_mixed]
+        costate = costate + f[model.m :] - on_earlier
         g = f[: model.m] + model.B.T @ costate
-        costate = model.A.T @ costate + gains.gain.T @ g
+        costate = model.A.T @ costate + gains.gain.T @ g + on_earlier
         block[k, : model.m] = gains.hessian_inverse @ g
         on_bias += g
     return costate, on_bias
@@ -41,6 +42,6 @@ def riccati_forward(layout: Layout, gain: Array, bias: Array | float, work: Arra
     x = layout.state(work, stages.start)
     for k in stages:
         u = block[k, : model.m] + bias + gain @ x
-        x = model.A @ x + model.B @ u
-        block[k] = model.signals.values(u, x)
+        x, before = model.A @ x + model.B @ u, x
+        block[k] = model.signals.values(u, before, x)
     work[layout.terminal] = layout.terminal_rows @ np.concatenate([layout.terminal_error(work), work[layout.theta]])

@@ -1,6 +1,6 @@
 """Everything that the generated C needs to know about a design."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -16,6 +16,7 @@ from tubegen.solver.layout import Layout, plan_layout
 from tubegen.solver.linear_law import LinearLaw, find_linear_law
 from tubegen.solver.method import Method, allowed_places, choose_method, most_active_limits
 from tubegen.solver.relaxed import Relaxed, relaxed_tables
+from tubegen.solver.soft_prices import SoftPrices, soft_prices
 from tubegen.solver.unconstrained import Unconstrained, unconstrained_tables
 
 _ADMM_TOLERANCE = {"float32": 2e-6, "float64": 1e-8}
@@ -36,6 +37,7 @@ class SolverTables:
     max_active: int  # the places in the working set
     response_feedforward: Array  # (N, m, n): Phi_u - K_lqr Phi_x
     relaxed: Relaxed
+    soft: SoftPrices | None
     admissible: Admissible | None
     leans: Array | None  # each as x_0, theta, the terminal error, and v for the free stages
     budget: int  # after init. Unless the spec sets it, it is the sum of the next two.
@@ -53,7 +55,8 @@ def solver_tables(design: DesignValue) -> SolverTables:
     scaled, options = design._scaled, design.problem.solver
     layout = plan_layout(design)
     unconstrained = unconstrained_tables(scaled, layout)
-    impulses = find_impulses(unconstrained)
+    impulses = None if design.problem.controller.preview else find_impulses(unconstrained)
+    soft = soft_prices(scaled, unconstrained, options.precision) if len(layout.soft_places) else None
     allowed = allowed_places(options, layout, impulses is not None)
     method = choose_method(options, layout, allowed)
     relaxed = relaxed_tables(scaled, unconstrained, most_rows=allowed // 3)
@@ -63,11 +66,12 @@ def solver_tables(design: DesignValue) -> SolverTables:
 
     limits = admissible(design)
 
-    admm, budget = None, 8 * true_places + 20
+    admm, budget = None, 8 * true_places + 20 + 8 * len(layout.soft_places)
     if method.has_admm:
         tolerance, alone = options.tolerance or _ADMM_TOLERANCE[options.precision], method is Method.ADMM
         levels = _RHO_LEVELS if alone or layout.tracking else _affordable_rho_levels(layout)
         admm, budget = tuned_admm(design, unconstrained, tolerance, levels, search=alone), _ADMM_BUDGET
+        admm = admm if soft is None else replace(admm, prices=soft.per_constraint(unconstrained))
     return SolverTables(
         method=method,
         layout=layout,
@@ -78,6 +82,7 @@ def solver_tables(design: DesignValue) -> SolverTables:
         max_active=max_active,
         response_feedforward=_response_feedforward(scaled, layout),
         relaxed=relaxed,
+        soft=soft,
         admissible=limits,
         leans=None if limits is None else np.array([_lean_variables(scaled, layout, lean) for lean in limits.leans]),
         budget=budget + relaxed_budget if options.max_iterations is None else options.max_iterations,

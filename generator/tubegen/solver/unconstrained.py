@@ -1,6 +1,7 @@
 """The problem without bounds, solved by the Riccati recursion: its tables, and what the solvers share."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
@@ -37,6 +38,12 @@ class Unconstrained:
     schur_sign: float
     terminal_multiplier_gain: Array  # the linear term on e that the optimum needs, per unit of x[0] - xs
 
+    @cached_property
+    def theta_coupling(self) -> Array:
+        """(R Mu, Q Mx): the linear term on a stage's (u, x) per unit of theta."""
+        model = self.layout.model
+        return np.vstack([model.R @ model.steady_u, model.Q @ model.steady_x]) / self.cost_scale
+
     def terminal_to_costate(self, work: Array, on_error: Array) -> tuple[Array, Array]:
         """The linear terms on the state at the end of the free stages, and on theta."""
         layout, model = self.layout, self.layout.model
@@ -66,7 +73,7 @@ class Unconstrained:
 
 def unconstrained_tables(scaled: Scaled, layout: Layout) -> Unconstrained:
     model, gain = scaled.model, scaled.lqr_gain
-    input_hessian = model.R + model.B.T @ scaled.lqr_cost @ model.B
+    input_hessian = model.stage_weight()[: model.m, : model.m] + model.B.T @ scaled.lqr_cost @ model.B
     cost_scale = float(np.exp(np.log(np.diag(input_hessian)).mean()))
     input_hessian, cost = input_hessian / cost_scale, scaled.lqr_cost / cost_scale
     input_inverse = scipy.linalg.inv(input_hessian)

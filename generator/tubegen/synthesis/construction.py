@@ -11,7 +11,7 @@ from tubegen.model.design import DesignValue, Ellipsoid, Findings, Guarantee, Po
 from tubegen.model.formulation import Formulation, formulate
 from tubegen.model.prediction import PredictionModel
 from tubegen.model.responses import ResponseBuilder
-from tubegen.numerics import linear
+from tubegen.model.soft_limits import soft_bounds
 from tubegen.problem.problem import Problem
 from tubegen.synthesis import room
 from tubegen.synthesis.effort import estimated_seconds
@@ -72,10 +72,13 @@ def construct(problem: Problem, approach: Approach | None = None) -> DesignValue
 
 def _design(formulation: Formulation, approach: Approach) -> tuple[Scaled, Findings]:
     plant = setpoint.model_at_operating_point(formulation)
-    checks.check_stabilisable(formulation, plant)
-    wanted, notes = setpoint.complete(formulation, plant)
+    checks.check_stabilisable(formulation.plain, plant)
+    wanted, notes = setpoint.complete(formulation.plain, plant)
     model = reaching_model(formulation, wanted, None, approach.frugal)
-    checks.check_detectable(formulation, model.A, model.Q, "controller.Q")
+    checks.check_detectable(
+        formulation, model.A, model.Q, "controller.Q" if formulation.controller.Qy is None else "controller.Qy"
+    )
+    notes += setpoint.idle_input_notes(formulation, model)
     if approach.recentred:
         centre = _roomiest_centre(formulation, model, wanted, approach)
         model = reaching_model(formulation, centre, wanted, approach.frugal)
@@ -118,7 +121,7 @@ def _roomiest_centre(formulation: Formulation, model: PredictionModel, wanted: A
     """A steady state that some response leaves room, and that a plan from the start reaches if that is asked for."""
     inside = setpoint.roomy_steady_state(model, model.signals.lower, model.signals.upper, _CLEARANCES[-1])
     model = model if inside is None else reaching_model(formulation, inside, wanted, approach.frugal)
-    lqr_gain, _ = linear.lqr(model.A, model.B, model.Q, model.R)
+    lqr_gain, _ = model.lqr()
     builder = _builder(formulation, model, approach, lqr_gain)
     allowance = _allowance(formulation, model, lqr_gain, builder.terminal_gain)
     return model.user_point(planned_response(formulation, builder, allowance, approach.heeds_start, False).steady)
@@ -129,7 +132,7 @@ def _aimed_at(scaled: Scaled, findings: Findings, wanted: Array) -> tuple[Scaled
     note = (
         "The set-point has too little room within the tightened limits, so the controller settles at the nearest "
         f"admissible steady state. Margins and gains are given for u = {vector_text(model.u_ref, 4)}, "
-        f"x = {vector_text(model.x_ref, 4)}."
+        f"x = {vector_text(model.x_ref[: model.plant_n], 4)}."
     )
     return replace(scaled, target=setpoint.split(model, wanted)), replace(findings, notes=(*findings.notes, note))
 
@@ -140,7 +143,7 @@ def _design_around(
     room.check_inside(formulation, model)
     scaled, choice = _ingredients(formulation, model, approach)
     if len(model.travel):  # only a design shows how far a plan can go. The response stays as it is.
-        fitted = fitted_to_plans(formulation, scaled)
+        fitted = fitted_to_plans(formulation, scaled, approach.frugal)
         choice = replace(choice, response=scaled.response.rescaled(fitted.x_scale / model.x_scale))
         scaled, choice = _ingredients(formulation, fitted, approach, choice)
     if approach.gentleness != 1:
@@ -157,7 +160,7 @@ def _builder(formulation: Formulation, model: PredictionModel, approach: Approac
     if approach.gentleness is None:
         return replace(builder, terminal_gain=builder.room_weighted_lqr[0])
     if approach.gentleness != 1:
-        return replace(builder, terminal_gain=linear.lqr(model.A, model.B, approach.gentleness * model.Q, model.R)[0])
+        return replace(builder, terminal_gain=model.lqr(approach.gentleness)[0])
     return builder
 
 
@@ -179,7 +182,7 @@ def _ingredients(
     formulation: Formulation, model: PredictionModel, approach: Approach, choice: Choice | None = None
 ) -> tuple[Scaled, Choice]:
     options = formulation.controller
-    lqr_gain, lqr_cost = linear.lqr(model.A, model.B, model.Q, model.R)
+    lqr_gain, lqr_cost = model.lqr()
     builder = _builder(formulation, model, approach, lqr_gain)
     if options.terminal == "equality" and not checks.can_rest(model, options.horizon):
         raise checks.closing_obstacle(formulation, model, options.horizon)
@@ -201,9 +204,7 @@ def _ingredients(
         room.check_room(formulation, model, room.demand(model, response, allowance, None))
 
     gain, response = ending.gain, ending.response
-    cost = (
-        lqr_cost if gain is lqr_gain else linear.lyapunov(model.A + model.B @ gain, model.Q + gain.T @ model.R @ gain)
-    )
+    cost = lqr_cost if gain is lqr_gain else model.cost_to_go(gain)
     cost = cost * (options.terminal_weight if options.terminal == "none" else 1.0)
     down, up = tube.margins(model, response, ending.allowance)
     scaled = Scaled(
@@ -218,6 +219,7 @@ def _ingredients(
         terminal_cost=cost,
         terminal_set=ending.terminal_set,
         offset_weight=_OFFSET_WEIGHTS[options.terminal] * _cost_ratio(model, cost) if options.tracking else 0.0,
+        soft_bounds=soft_bounds(model, response, ending.allowance),
     )
     return scaled, choice
 

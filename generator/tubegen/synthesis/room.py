@@ -55,7 +55,7 @@ def check_inside(formulation: Formulation, model: PredictionModel) -> None:
         return
     side, index = (int(i) for i in np.unravel_index(np.argmin(room), room.shape))
     signal, value = model.signals[index], model.signals.origin[index]
-    given = not np.isnan(formulation.set_point).all()
+    given = not np.isnan([*formulation.set_point, *formulation.target]).all()
     what = "The set-point" if given else "With no [reference], the set-point is the operating point, which"
     where = "on" if room.min() > -1e-12 else "beyond"
     message = f"{what} has {signal.name} = {value:.7g}, {where} the limit {signal.limit_text(bool(side))}."

@@ -11,7 +11,7 @@ from tubegen.model import tube
 from tubegen.model.design import DesignValue
 from tubegen.model.formulation import Formulation, formulate
 from tubegen.model.online_problem import is_quick, online_problem, posed_problem
-from tubegen.model.promise import within_ranges
+from tubegen.model.promise import is_safe_in_delay, within_ranges
 from tubegen.problem.problem import Problem
 from tubegen.synthesis import room
 from tubegen.synthesis.construction import Approach, construct
@@ -55,7 +55,7 @@ def has_plan(design: DesignValue, x0: Array) -> bool | None:
     """None if the problem is too large to tell quickly."""
     model, options = design._scaled.model, design.problem.controller
     start = _scaled_start(design, x0)
-    if not within_ranges(design, x0):
+    if not within_ranges(design, x0) or not is_safe_in_delay(design, x0):
         return False
     if _comes_to_rest(design, start):
         return True
@@ -116,7 +116,7 @@ def may_have_a_plan(design: DesignValue, x0: Array, ends_freely: bool = False) -
     scaled, options = design._scaled, design.problem.controller
     limits = scaled.model.signals
     lower, upper = (np.broadcast_to(side, scaled.lower.shape) for side in (limits.lower, limits.upper))
-    loose = replace(scaled, lower=lower, upper=upper, terminal_set=None)
+    loose = replace(scaled, lower=lower, upper=upper, terminal_set=None, soft_bounds=None)
     rests = options.terminal == "equality" and not ends_freely
     ending = options if rests else replace(options, terminal="none", tracking=False, control_horizon=None)
     return posed_problem(loose, ending).solve(_scaled_start(design, x0)) is not None

@@ -120,10 +120,12 @@ def link_program(
 ) -> Image:
     """Links the controller with start-up code and `program`, whose files may replace those of the same name."""
     name, toolchain = controller.name, controller.toolchain
-    has_ratio = f"{name}_disturbance_ratio(" in controller.header
+    has_ratio, has_trajectory = (
+        f"{name}_{verb}(" in controller.header for verb in ("disturbance_ratio", "set_trajectory")
+    )
     own = {
         **shipped("common", "cortex_m.h", "startup.c", "memory.c"),
-        "binding.h": render("firmware/binding.h.j2", name=name, has_ratio=has_ratio),
+        "binding.h": render("firmware/binding.h.j2", name=name, has_ratio=has_ratio, has_trajectory=has_trajectory),
         "link.ld": render("firmware/link.ld.j2", flash_origin=flash_origin, ram_origin=ram_origin, stack_top=stack_top),
         **program,
     }

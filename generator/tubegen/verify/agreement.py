@@ -18,10 +18,20 @@ def model(record: Record) -> str:
     _within_rounding(record, error, "The design's A and B are not the spec's: they differ", at_most=1e-9)
 
     extent = (np.abs(stated.centre) + np.abs(stated.H).sum(axis=1)) / record.x_scale
-    _require_same("W's centre", scaled.centre, stated.centre / record.x_scale, "the spec", extent)
-    _require_same("W", _generators(scaled.H), _generators(stated.H / x_scale), "the spec", extent[:, None])
-    _require_same("Au or Ax", scaled.outputs, stated.outputs * scale / record.signal_scale[:, None], "the spec")
+    _require_same("W's centre", record.plant_centre, stated.centre / record.x_scale, "the spec", extent)
+    _require_same("W", _generators(record.plant_H), _generators(stated.H / x_scale), "the spec", extent[:, None])
+    if record.spec.delay:
+        power = np.linalg.matrix_power(scaled.A, record.spec.delay)
+        size = np.linalg.matrix_power(np.abs(scaled.A), record.spec.delay).clip(max=1e3 * np.abs(power).max()) @ extent
+        _require_same("W's centre after the delay", scaled.centre, power @ record.plant_centre, "the spec", size)
+        _require_same(
+            "W after the delay", _generators(scaled.H), _generators(power @ record.plant_H), "the spec", size[:, None]
+        )
+    _require_same(
+        "Au, Ax, an output or a step", scaled.outputs, stated.outputs * scale / record.signal_scale[:, None], "the spec"
+    )
     at_origin, size = stated.outputs @ scaled.origin, np.abs(stated.outputs) @ np.abs(scaled.origin)
+    size = size + np.abs(stated.outputs) @ np.abs(stated.origin) * (record.spec.offsets != 0)
     given = np.concatenate([at_origin - stated.lower, stated.upper - at_origin])
     used = np.concatenate([-scaled.lower, scaled.upper]) * np.tile(record.signal_scale, 2)
     for side in np.flatnonzero(~_same(used, given, 8 * _EPSILON, np.tile(size, 2))):
@@ -42,27 +52,27 @@ def steady_state(record: Record) -> str:
 
 
 def published(record: Record) -> str:
-    m, values = record.m, record.published
+    m, n, values = record.m, record.spec.plant_n, record.published
     to_user = record.u_scale[:, None] / record.x_scale
     if ("K" in values) != (record.gain is not None):
         raise Refuted("K disagrees with the design on whether there is a tightening gain.")
     expected = {
         "u_ref": record.model.origin[:m],
-        "x_ref": record.model.origin[m:],
-        "K_t": record.terminal_gain * to_user,
-        "P": record.terminal_cost / np.outer(record.x_scale, record.x_scale),
-    } | ({} if record.gain is None else {"K": record.gain * to_user})
+        "x_ref": record.model.origin[m : m + n],
+        "K_t": (record.terminal_gain * to_user)[:, :n],
+        "P": (record.terminal_cost / np.outer(record.x_scale, record.x_scale))[:n, :n],
+    } | ({} if record.gain is None else {"K": (record.gain * to_user)[:, :n]})
     for key, value in expected.items():
         _require_same(key, values[key], value, "the scaled design")
     return f"{', '.join(expected)} are the design's, in the user's units."
 
 
 def published_limits(record: Record) -> str:
-    boxes = record.m + record.n
-    origin, scale = record.model.origin, record.signal_scale[:boxes]
+    boxes = record.m + record.spec.plant_n
+    origin, scale = record.model.origin[:boxes], record.signal_scale[:boxes]
     for suffix, sign, tightened, plain in (
-        ("min", -1, record.lower, record.stated.lower),
-        ("max", 1, record.upper, record.stated.upper),
+        ("min", -1, record.all_lower, record.spec.limits[0]),
+        ("max", 1, record.all_upper, record.spec.limits[1]),
     ):
         listed = np.hstack([record.published[f"u_{suffix}"], record.published[f"x_{suffix}"]])
         used = origin + scale * tightened[:-1, :boxes]

@@ -76,7 +76,7 @@ def _claim(record: Record, checks: list[Check]) -> str:
     shown = "Exact: once a plan exists, no limit is crossed while the disturbance stays in W."
     assumed = [
         f"{record.signal_names[index]} within {record.signal_scale[index] * record.reach[index]:.3g}"
-        for index in np.flatnonzero(record.range_assumed)
+        for index in np.flatnonzero(record.range_assumed[: record.m + record.spec.plant_n])
         if index < record.m or not record.directions[index - record.m].any()
     ]
     return f"{shown} Rounding is sized for {', '.join(assumed)} of the set-point." if assumed else shown

@@ -1,40 +1,22 @@
-"""What design.json states, as arrays of known shape. None of it is believed yet.
-
-A *signal* is one limited quantity of a stage: the inputs, the states, the input rows, then the state rows.
-"""
-
-from dataclasses import dataclass
+"""What design.json states, as arrays of known shape. None of it is believed yet."""
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import block_diag, expm
 
 from tubegen._arrays import Array
 from tubegen.verify.reading import Table
+from tubegen.verify.stated import Stated, System
 
-FORMAT = 1
-
-
-@dataclass(frozen=True, eq=False)
-class System:
-    """x+ = A x + B u + w about `origin` = (u, x); w in centre + H [-1, 1]^M; lower <= outputs (u, x) <= upper."""
-
-    A: Array
-    B: Array
-    origin: Array
-    centre: Array
-    H: Array
-    outputs: Array
-    lower: Array
-    upper: Array
+FORMATS = (1, 2)
+_SIDES = (("lower", -1), ("upper", 1))
 
 
 class Record:
     """`stated` is the spec's plant in the user's units. `model` and all else are in the design's scaled deviations."""
 
     def __init__(self, document: Table) -> None:
-        if (found := document.count("format")) != FORMAT:
-            document.refuse("format", f"is {found}, and this version of tubegen reads format {FORMAT}")
+        if (found := document.count("format")) not in FORMATS:
+            document.refuse("format", f"is {found}, and this version of tubegen reads formats 1 and 2")
         self.document = document
         self.name = document.text("name")
         if not (self.name.isascii() and self.name.isidentifier()):
@@ -64,7 +46,7 @@ class Record:
     def limit_name(self, side: int | np.intp) -> str:
         """Of an index into `sides`."""
         upper, signal = divmod(int(side), len(self.signal_names))
-        bound = (self.stated.upper if upper else self.stated.lower)[signal]
+        bound = self.spec.limits[upper, signal]
         return f"{self.signal_names[signal]} {'<=' if upper else '>='} {bound:.10g}"
 
     def in_user_units(self, side: int | np.intp, amount: float) -> float:
@@ -76,10 +58,10 @@ class Record:
         return np.maximum(self.widening / 10, 0.0 if self.guarantee == "exact" else 1e-9)
 
     def _read_spec(self, spec: Table) -> None:
-        plant, limits, options = spec.table("plant"), spec.table("constraints", {}), spec.table("controller")
-        self.n, self.m = n, m = plant.array("B", (None, None)).shape
-        if not n or not m:
-            plant.refuse("B", "is empty")
+        self.spec, options = Stated(spec), spec.table("controller")
+        self.stated, self.on_input, self.signal_names = self.spec.system, self.spec.on_input, self.spec.names
+        self.n, self.m = self.stated.B.shape
+        self.state_names = self.signal_names[self.m : self.m + self.n]
         self.horizon = options.count("horizon")
         if self.horizon < 1:
             options.refuse("horizon", "must be at least 1")
@@ -89,24 +71,6 @@ class Record:
         self.precision = spec.table("solver", {}).choice("precision", ("float32", "float64"), "float32")
         self.disturbed = spec.has("disturbance")
 
-        A, B = plant.array("A", (n, n)), plant.array("B", (n, m))
-        if plant.flag("continuous", False):
-            held = expm(np.block([[A, B], [np.zeros((m, n + m))]]) * plant.number("dt"))
-            A, B = held[:n, :n], held[:n, n:]
-        origin = np.concatenate([plant.vector("u_op", m, 0), plant.vector("x_op", n, 0)])
-        Au, Ax = limits.array("Au", (None, m), default=[]), limits.array("Ax", (None, n), default=[])
-        self._row_counts = len(Au), len(Ax)
-        self.on_input = np.repeat([True, False, True, False], [m, n, len(Au), len(Ax)])
-        lower = [limits.vector(key, size, None, -np.inf) for key, size in (("u_min", m), ("x_min", n))]
-        sizes = ("u_max", m), ("x_max", n), ("bu", len(Au)), ("bx", len(Ax))
-        upper = np.concatenate([limits.vector(key, size, None, np.inf) for key, size in sizes])
-        lower.append(np.full(len(Au) + len(Ax), -np.inf))
-        self.stated = System(A, B, origin, *_disturbance(spec, n), _outputs(Au, Ax), np.concatenate(lower), upper)
-
-        self.state_names = plant.names("states", [f"x{i + 1}" for i in range(n)])
-        self.signal_names = plant.names("inputs", [f"u{i + 1}" for i in range(m)]) + self.state_names
-        self.signal_names += [f"{key} row {i + 1}" for key, rows in (("Au", Au), ("Ax", Ax)) for i in range(len(rows))]
-
     def _read_model(self, model: Table) -> None:
         n, m, signals = self.n, self.m, len(self.signal_names)
         scales = {"u_scale": m, "x_scale": n, "row_scale": signals - m - n}
@@ -115,17 +79,27 @@ class Record:
                 model.refuse(key, "must be positive")
         self.signal_scale = np.concatenate([model.array(key, (size,)) for key, size in scales.items()])
         self.u_scale, self.x_scale = self.signal_scale[:m], self.signal_scale[m : m + n]
+        spec, rows = self.spec, np.eye(signals, m + n)
+        rows[spec.is_au, :m] = model.array("Cu", (int(spec.is_au.sum()), m))
+        rows[spec.is_state_row, m:] = model.array("Cx", (int(spec.is_state_row.sum()), n))
+        rows[spec.is_mixed] = model.array("Cm", (int(spec.is_mixed.sum()), m + n), default=[])
         self.model = System(
             model.array("A", (n, n)),
             model.array("B", (n, m)),
             np.concatenate([model.array("u_ref", (m,)), model.array("x_ref", (n,))]),
             model.array("w_center", (n,)),
             model.array("H", (n, None)),
-            _outputs(model.array("Cu", (self._row_counts[0], m)), model.array("Cx", (self._row_counts[1], n))),
+            rows,
             model.array("lower", (signals,), -np.inf),
             model.array("upper", (signals,), np.inf),
         )
         self.Q, self.R = model.array("Q", (n, n)), model.array("R", (m, m))
+        self.R_du = model.array("R_du", (m, m)) if model.has("R_du") and spec.memory else np.zeros((m, m))
+        # W as it acts on the plant. The model's is what a plan, which starts after the delay, sees of that.
+        self.plant_centre, self.plant_H = self.model.centre, self.model.H
+        if spec.delay:
+            on_plant = model.table("plant_w")
+            self.plant_centre, self.plant_H = on_plant.array("center", (n,)), on_plant.array("H", (n, None))
         self.range_assumed: NDArray[np.bool_] = np.array(model.flags("range_assumed", m + n))
         self.reach = model.vector("reach", m + n, 1)
         self.checks_ranges = not model.flag("ranges_proved", True)  # the first release checked none
@@ -152,6 +126,10 @@ class Record:
         n, m, N, response = self.n, self.m, self.horizon, scaled.table("response")
         self.lower = scaled.array("lower", (N + 1, len(self.signal_names)), -np.inf)
         self.upper = scaled.array("upper", (N + 1, len(self.signal_names)), np.inf)
+        self.all_lower, self.all_upper = self.lower, self.upper  # with the soft limits
+        if self.spec.soft.any():
+            lower, upper = (scaled.table("soft").array(key, self.lower.shape, sign * np.inf) for key, sign in _SIDES)
+            self.all_lower, self.all_upper = np.where(self.spec.soft, [lower, upper], [self.lower, self.upper])
         self.input_response = response.array("inputs", (N, m, n))
         self.state_response = response.array("states", (N + 1, n, n))
         self.gain = response.array("gain", (m, n)) if response.has("gain") else None
@@ -161,6 +139,7 @@ class Record:
         signals = len(self.signal_names)
         self.widening = allowance.array("widening", (self.n,))
         self.drift, self.reserve = allowance.array("drift", (signals,)), allowance.array("reserve", (signals,))
+        self.lag = allowance.array("lag", (signals,)) if self.spec.delay else np.zeros(signals)
         self.tolerance = allowance.number("tolerance")
         self.terminal_tolerance = allowance.array("terminal_tolerance", (self.n,))
         self.terminal_box = allowance.array("terminal_box", (self.n,))
@@ -188,7 +167,7 @@ class Record:
             self.min_radius = ending.number("min_radius")
 
     def _read_published(self, document: Table) -> None:
-        n, m, N = self.n, self.m, self.horizon
+        n, m, N = self.spec.plant_n, self.m, self.horizon
         shapes = {"K_t": (m, n), "P": (n, n), "x_ref": (n,), "u_ref": (m,)} | (
             {"K": (m, n)} if document.has("K") else {}
         )
@@ -196,16 +175,3 @@ class Record:
         for letter, size in (("u", m), ("x", n)):
             self.published[f"{letter}_min"] = document.array(f"{letter}_min", (N, size), -np.inf)
             self.published[f"{letter}_max"] = document.array(f"{letter}_max", (N, size), np.inf)
-
-
-def _outputs(input_rows: Array, state_rows: Array) -> Array:
-    return np.vstack([np.eye(input_rows.shape[1] + state_rows.shape[1]), block_diag(input_rows, state_rows)])
-
-
-def _disturbance(spec: Table, n: int) -> tuple[Array, Array]:
-    given = spec.table("disturbance", {"w_max": 0})
-    if given.has("H"):
-        return np.zeros(n), given.array("H", (n, None))
-    high = given.vector("w_max", n)
-    low = given.vector("w_min", n) if given.has("w_min") else -high
-    return (high + low) / 2, np.diag((high - low) / 2)

@@ -1,80 +1,20 @@
 """The numbers in `<name>_tables.h` that the guarantee rests on are the design's."""
 
-import re
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linprog
 
 from tubegen._arrays import Array
+from tubegen.verify import sent_inputs
+from tubegen.verify.code_tables import Tables, just_within
 from tubegen.verify.record import Record
 from tubegen.verify.sources import Sources
 from tubegen.verify.travel import beyond_windows, leeway, window_ends, windowed
-from tubegen.verify.verdict import Refuted
-
-_TABLE = re.compile(r"\bconst (?:real|uint8_t|uint16_t) (\w+) \[ [^\]]*\] (?:\w+ )?= \{ ([^}]*)\}")
-_CONSTANT = re.compile(r"# define (\w+) ([^\n]*)")
-# What the tables are called in folders that the first release wrote.
-_FORMER_NAMES = {
-    "entry_lower": "lower_bounds",
-    "entry_upper": "upper_bounds",
-    "end_rows": "terminal_rows",
-    "ball_reach": "ellipsoid_support",
-    "end_tolerance": "terminal_tolerance",
-    "response_offsets": "response_feedforward",
-    "input_least": "input_min",
-    "input_most": "input_max",
-}
-
-
-class Tables:
-    """The tables and constants of the C, as the compiler reads them."""
-
-    def __init__(self, record: Record, sources: Sources) -> None:
-        code = sources.code("_tables.h")
-        self._file, self._precision = sources.path("_tables.h"), record.precision
-        found = _CONSTANT.findall(code) + _TABLE.findall(code)
-        self._texts = {_FORMER_NAMES.get(name, name): text for name, text in found}
-        self._spellings = {_FORMER_NAMES[name]: name for name, _ in found if name in _FORMER_NAMES}
-        for name in self._spellings.keys() & dict(found).keys():  # the C would read one, and this check the other
-            raise Refuted(f"{self._file} has both {name} and {self._spellings[name]}, its former name.")
-
-    def has(self, name: str) -> bool:
-        return name in self._texts
-
-    def refute(self, place: str, complaint: str) -> Refuted:
-        as_in_the_file = re.sub(r"\w+", lambda word: self._spellings.get(word[0], word[0]), place)
-        return Refuted(f"In {self._file}, {as_in_the_file} {complaint}.")
-
-    def values(self, name: str, size: int | None = None) -> Array:
-        """UNLIMITED is read as infinity."""
-        if name not in self._texts:
-            raise self.refute(name, "is missing")
-        literals = re.sub(r"[ ()]", "", self._texts[name]).rstrip(",").split(",")
-        try:
-            values = np.array([float(text.replace("UNLIMITED", "1e999").rstrip("fFuU")) for text in literals])
-        except ValueError:
-            raise self.refute(name, "holds something other than numbers") from None
-        if size not in (None, len(values)):
-            raise self.refute(name, f"has {len(values)} numbers where the design has {size}")
-        return values.astype(self._precision).astype(float)
-
-    def close(self, found: Array, expected: Array | float, size: Array | float = 0.0) -> NDArray[np.bool_]:
-        """Equal but for the rounding of `expected`, and of terms as large as `size`."""
-        kind = np.finfo(self._precision)
-        return np.abs(found - expected) <= max(float(kind.eps), 1e-14) * (np.abs(expected) + size) + float(kind.tiny)
-
-    def require(self, name: str, expected: Array | float, size: Array | float = 0.0) -> None:
-        wanted = np.asarray(expected, float)
-        found = self.values(name, wanted.size).reshape(wanted.shape)
-        for index in np.flatnonzero(~self.close(found, wanted, size)):
-            place = f"{name}[{index}]" if wanted.ndim else name
-            raise self.refute(place, f"is {found.flat[index]:.9g}, but the design has {wanted.flat[index]:.9g}")
 
 
 def tables(record: Record, sources: Sources) -> str:
     code, model, m = Tables(record, sources), record.model, record.m
-    rows, on_input = model.outputs[m + record.n :], record.on_input[m + record.n :]
+    input_rows, state_rows = model.outputs[record.spec.is_au, :m], model.outputs[record.spec.is_state_row, m:]
     plant = np.hstack([model.A, model.B])
     always: dict[str, Array | float] = {
         "NX": record.n,
@@ -88,6 +28,9 @@ def tables(record: Record, sources: Sources) -> str:
     }
     where_used: dict[str, Array | float] = {
         "FREE_STAGES": min(record.control_horizon, record.horizon),
+        "PLANT_STATES": record.spec.plant_n,
+        "STEP_ROWS": (record.spec.is_mixed & record.spec.is_actuator).sum(),
+        "MIXED_ROWS": record.spec.is_mixed.sum(),
         "state_scale": record.x_scale,
         "input_inverse_scale": 1 / record.u_scale,
         "plant_terms": plant[plant != 0],
@@ -96,10 +39,10 @@ def tables(record: Record, sources: Sources) -> str:
         "plant_b": model.B,
         "plant_a_transposed": model.A.T,
         "plant_b_transposed": model.B.T,
-        "input_rows": rows[on_input, :m],
-        "state_rows": rows[~on_input, m:],
-        "input_rows_transposed": rows[on_input, :m].T,
-        "state_rows_transposed": rows[~on_input, m:].T,
+        "input_rows": input_rows,
+        "state_rows": state_rows,
+        "input_rows_transposed": input_rows.T,
+        "state_rows_transposed": state_rows.T,
         "steady_inputs": record.steady[:m],
         "steady_states": record.steady[m:],
         "terminal_gain": record.terminal_gain,
@@ -120,6 +63,8 @@ def tables(record: Record, sources: Sources) -> str:
         _travel(record, code)
     if code.has("input_row_limits"):  # the first release has no test of the rows on the way out
         _input_rows(record, code)
+    for check in (sent_inputs.memory, sent_inputs.steps, sent_inputs.delay):
+        check(record, code)
     _stage_limits(record, code)
     _terminal_rows(record, code)
     if record.disturbed and f"{record.name}_disturbance_ratio" in sources.code(".h"):  # the first release had none
@@ -130,7 +75,7 @@ def tables(record: Record, sources: Sources) -> str:
 def _clamps(record: Record, code: Tables) -> None:
     for name, sign, limits in (("input_min", -1, record.stated.lower), ("input_max", 1, record.stated.upper)):
         found, limit = code.values(name, record.m), limits[: record.m]
-        for index in np.flatnonzero(~_just_within(code, sign * found, sign * limit, 0.0)):
+        for index in np.flatnonzero(~just_within(code, sign * found, sign * limit, 0.0)):
             raise code.refute(f"{name}[{index}]", f"is {found[index]:.9g}, but the spec has {limit[index]:.9g}")
 
 
@@ -155,7 +100,7 @@ def _travel(record: Record, code: Tables) -> None:
     stops = np.minimum(beyond_windows(record), record.distance) * unit
     for name, sign, stop in (("lowest_origins", -1, stops[0]), ("highest_origins", 1, stops[1])):
         found, limit = sign * code.values(name, len(pivots)), sign * record.model.origin[record.m + pivots] + stop
-        for index in np.flatnonzero(~_just_within(code, found, limit + 1e-15 * np.nan_to_num(stop), 0.0)):
+        for index in np.flatnonzero(~just_within(code, found, limit + 1e-15 * np.nan_to_num(stop), 0.0)):
             raise code.refute(f"{name}[{index}]", "does not stop the origin where the design does")
 
 
@@ -179,7 +124,7 @@ def _excusable_excess(record: Record, code: Tables, signals: NDArray[np.intp]) -
 def _input_rows(record: Record, code: Tables) -> None:
     """The C tests an input against input_row_limits, and input_anchor is the one that it writes untested."""
     m = record.m
-    signals = m + np.flatnonzero(record.on_input[m:])
+    signals = np.flatnonzero(record.spec.is_au)
     Au, bu = record.stated.outputs[signals, :m], record.stated.upper[signals]
     give = _excusable_excess(record, code, signals)
     limits = code.values("input_row_limits", len(bu)) * record.signal_scale[signals]
@@ -196,7 +141,7 @@ def _input_rows(record: Record, code: Tables) -> None:
 def _stage_limits(record: Record, code: Tables) -> None:
     """Stage k of the C holds the signals of u[k] and x[k + 1]."""
     N, signals = record.horizon, len(record.on_input)
-    for name, sign, limits in (("lower_bounds", -1, record.lower), ("upper_bounds", 1, record.upper)):
+    for name, sign, limits in (("lower_bounds", -1, record.all_lower), ("upper_bounds", 1, record.all_upper)):
         expected = sign * np.where(record.on_input, limits[:-1], limits[1:])
         expected[:, record.m + record.pivots] -= leeway(record)[int(sign > 0)]
         found = sign * code.values(name)[: N * signals]
@@ -204,7 +149,7 @@ def _stage_limits(record: Record, code: Tables) -> None:
             raise code.refute(name, "is too short")
         found = found.reshape(N, signals)
         expected[0, record.on_input] -= record.reserve[record.on_input]  # so that no input row needs correcting
-        agrees = _just_within(code, found, expected, record.tolerance)
+        agrees = just_within(code, found, expected, record.tolerance)
         if record.terminal != "none":  # the terminal condition implies the limits of the last state
             agrees[-1] |= ~record.on_input & (found[-1] == np.inf)
         for stage, signal in np.argwhere(~agrees):
@@ -234,7 +179,7 @@ def _terminal_rows(record: Record, code: Tables) -> None:
         rows, bounds = np.hstack([np.zeros((binds.sum(), n)), np.vstack([-steady, steady])[binds]]), room[binds]
     bounds = windowed(record, rows[:, n:], bounds)
     ball = np.hstack([record.shape, np.zeros((n, q))]) if record.terminal == "ellipsoid" else rows[:0]
-    count = len(rows) + len(ball)
+    count = len(rows) + sent_inputs.soft_tail_rows(record, code, len(rows)) + len(ball)
     if not count:
         return
 
@@ -245,11 +190,11 @@ def _terminal_rows(record: Record, code: Tables) -> None:
         same = code.close(found[: len(rows)], row, np.abs(row).max()).all(axis=1)
         if len(support):
             same &= code.close(found_support, support[index])
-        if not np.any(same & _just_within(code, found_bounds, bound, 2 * record.tolerance)):
+        if not np.any(same & just_within(code, found_bounds, bound, 2 * record.tolerance)):
             raise code.refute(
                 "terminal_rows with upper_bounds", f"lacks row {index + 1} of the design's terminal condition"
             )
-    if not code.close(found[len(rows) :], ball).all():
+    if not code.close(found[count - len(ball) :], ball).all():
         raise code.refute("terminal_rows", "does not end with the design's ellipsoid")
     if len(ball) and not record.tracking and not 1 - 2 * record.tolerance <= code.values("MAX_RADIUS", 1)[0] <= 1:
         raise code.refute("MAX_RADIUS", "is not the design's")
@@ -259,8 +204,9 @@ def _surprise(record: Record, code: Tables) -> None:
     """Any directions will do for the disturbance ratio, if each bound is W's support and a little for rounding."""
     n, model, unit = record.n, record.model, 2.0 ** (-24 if record.precision == "float32" else -40)
     plant = np.hstack([model.A, model.B])
-    if model.centre.any() or code.has("disturbance_centre"):
-        code.require("disturbance_centre", model.centre)
+    centre, H = record.plant_centre, record.plant_H
+    if centre.any() or code.has("disturbance_centre"):
+        code.require("disturbance_centre", centre)
     if code.has("plant_terms"):
         code.require("plant_pattern", np.packbits(plant != 0, bitorder="little").astype(float))
     found = code.values("surprise_bounds")
@@ -273,9 +219,9 @@ def _surprise(record: Record, code: Tables) -> None:
     origin = np.roll(np.abs(model.origin) / record.signal_scale[: record.m + n], -record.m)
     least = 2 * unit * (origin[:n] + np.abs(plant) @ origin)
     reach = np.roll(record.reach, -record.m)
-    sizes = reach[:n] + np.abs(plant) @ reach + np.abs(model.centre) + (n + 4) * np.abs(model.H).sum(axis=1)
+    sizes = reach[:n] + np.abs(plant) @ reach + np.abs(centre) + (n + 4) * np.abs(H).sum(axis=1)
     travelling = record.widening * bool(len(record.pivots))  # it also covers readings far from the first origin
-    support = np.abs(directions @ model.H).sum(axis=1)
+    support = np.abs(directions @ H).sum(axis=1)
     low, high = (support + np.abs(directions) @ box for box in (least, 2 * least + 8 * unit * sizes + travelling))
     for index in np.flatnonzero(~(((low <= found) | code.close(found, low)) & (found <= high) & (found > 0))):
         complaint = f"is {found[index]:.9g}, but W and rounding give from {low[index]:.9g} to {high[index]:.9g}"
@@ -285,9 +231,3 @@ def _surprise(record: Record, code: Tables) -> None:
         raise code.refute("RELATIVE_ROUNDING", "is not the rounding of the plant's longest row")
     if not code.values("MAX_RATIO", 1)[0] >= 1e6:
         raise code.refute("MAX_RATIO", "is below 1e6")
-
-
-def _just_within(code: Tables, found: Array, limit: Array | float, slack: float) -> NDArray[np.bool_]:
-    """An upper limit may be rounded down, never up. One beyond 1e18 is as good as none."""
-    inward = (found >= limit - slack) | code.close(found, limit - slack)
-    return np.where(limit >= 1e18, found >= 1e18, (found <= limit + 4e-16 * np.abs(limit)) & inward)

@@ -19,8 +19,9 @@ def cost_decrease(record: Record) -> str:
     radius = float(np.abs(np.linalg.eigvals(loop)).max())
     if not radius < 1:
         raise Refuted(f"The terminal gain does not stabilise the plant: its spectral radius is {radius:.6g}.")
-    stage_cost = record.Q + K.T @ record.R @ K
-    conditions = {"Q": record.Q, "R": record.R, "P": P}
+    step = K - np.eye(record.m, record.n, record.spec.plant_n)  # u less the previous input
+    stage_cost = record.Q + K.T @ record.R @ K + step.T @ record.R_du @ step
+    conditions = {"Q": record.Q, "R": record.R + record.R_du, "P": P}
     if record.terminal != "none":  # there the user's terminal_weight multiplies P, and nothing is claimed
         conditions["P - (A + B K_t)' P (A + B K_t) - Q - K_t' R K_t"] = P - loop.T @ P @ loop - stage_cost
     size = np.sqrt(np.maximum(np.abs(np.diag(P)), 1e-9 * np.abs(P).max() + 1e-300))

@@ -22,7 +22,7 @@ def directions(record: Record) -> str:
         raise Refuted(f"The plant does not rest along the direction of {names[index]}.")
 
     seen = np.abs(model.outputs[:, m:] @ along) > 1e-12
-    seen &= (np.isfinite(model.lower) | np.isfinite(model.upper))[:, None]
+    seen &= np.isfinite(record.spec.limits).any(axis=0)[:, None]
     seen[m + record.pivots[is_rail], np.flatnonzero(is_rail)] = False
     for signal, index in np.argwhere(seen):
         raise Refuted(f"A limit on {record.signal_names[signal]} sees the direction of {names[index]}.")

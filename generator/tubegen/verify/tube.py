@@ -55,13 +55,18 @@ def margins(record: Record) -> str:
     moves = record.model.outputs @ np.concatenate([record.input_response, record.state_response[:-1]], axis=1)
     needed = record.support(np.concatenate([-moves, moves], axis=1)) + np.tile(record.drift, 2)
     needed[0] += np.tile(record.reserve, 2)
-    needed = np.vstack([np.zeros_like(needed[:1]), needed])
+    needed = np.vstack([pending_margins(record)[-1], needed])
 
     plain = np.concatenate([-record.model.lower, record.model.upper])
     limits = np.vstack([plain, record.sides(slice(None))])
     bounded = np.isfinite(limits[:-1])
     shortfall = np.where(bounded, needed + (limits[1:] - np.where(bounded, limits[:-1], 0.0)), 0.0)
-    noise = 8 * np.finfo(float).eps * (np.abs(plain) + np.abs(needed).sum(axis=0) + np.tile(_spread(record, moves), 2))
+    noise = (
+        8
+        * (1 + record.spec.delay)
+        * np.finfo(float).eps
+        * (np.abs(plain) + np.abs(needed).sum(axis=0) + np.tile(_spread(record, moves), 2))
+    )
     for stage, side in np.argwhere(~(shortfall <= np.nan_to_num(noise, posinf=0))):
         amount = record.in_user_units(side, shortfall[stage, side])
         raise Refuted(f"The margin of {record.limit_name(side)} at stage {stage} is too small by {amount:.3g}.")
@@ -69,11 +74,22 @@ def margins(record: Record) -> str:
     return f"All {count * record.horizon} margins ({count} limits, {record.horizon} stages) cover the response."
 
 
+def pending_margins(record: Record) -> Array:
+    """(delay + 1, sides): up to a plan's start, each disturbance spreads with no input to answer it."""
+    rows = np.vstack([-record.model.outputs, record.model.outputs])[:, record.m :]
+    found = [np.tile(record.lag, 2)]
+    for _ in range(record.spec.delay):
+        found.append(found[-1] + found[0] + rows @ record.plant_centre + np.abs(rows @ record.plant_H).sum(axis=1))
+        rows = rows @ record.model.A
+    return np.array(found)
+
+
 def rounding(record: Record) -> str:
     """Lower bounds that any sound allowance meets. They do not derive the C's rounding errors again."""
     n, m, unit = record.n, record.m, ROUNDOFF[record.precision]
     terms = {
-        key: getattr(record, key) for key in ("widening", "drift", "reserve", "terminal_tolerance", "terminal_box")
+        key: getattr(record, key)
+        for key in ("widening", "drift", "reserve", "lag", "terminal_tolerance", "terminal_box")
     }
     for key, value in (terms | {"tolerance": record.tolerance}).items():
         if np.any(value < 0):
@@ -84,7 +100,11 @@ def rounding(record: Record) -> str:
     scale = record.signal_scale[: m + n]
     proven = np.maximum(-record.model.lower, record.model.upper)[: m + n]
     in_a_row = np.any(record.model.outputs[m + n :] != 0, axis=0)
-    for index in np.flatnonzero(~record.range_assumed & ~in_a_row & ~(proven <= 1 + 1e-9)):
+    covered = record.range_assumed | in_a_row | (proven <= 1 + 1e-9)
+    # An earlier input has that input's range.
+    for place, (i, _) in enumerate(record.spec.memory, m + record.spec.plant_n):
+        covered[place] = scale[place] == scale[i] and record.model.origin[place] == record.model.origin[i]
+    for index in np.flatnonzero(~covered):
         raise Refuted(f"No limit keeps {record.signal_names[index]} within the range that rounding is sized for.")
 
     # A value is stored in the user's units, and a step sums products of values as large as their scale.
@@ -98,6 +118,7 @@ def rounding(record: Record) -> str:
         "widening": stored[m:] + gain @ (stored + unit * record.reach) + clamped + missed,
         "drift": unit,
         "reserve": np.where(np.arange(len(record.reserve)) < m, 0.0, record.tolerance),
+        "lag": np.abs(record.model.outputs[:, m:]) @ stored[m:] * bool(record.spec.delay),
         "terminal_box": 0.0 if record.terminal == "equality" else record.tolerance,
     }
     for key, floor in least.items():

@@ -183,6 +183,16 @@ INLINED bool is_finite(const real *value)
 #endif
 }
 
+COLD bool all_finite(const real *values, size_t count)
+{
+    bool finite = true;
+    NO_UNROLL
+    for (size_t i = 0u; i < count; i++) {
+        finite = finite && is_finite(&values[i]);
+    }
+    return finite;
+}
+
 /* True if a value is not finite, and comparisons may miss that. Without the flag it is false, and costs nothing. */
 INLINED bool hides_nan(const real *values, size_t count)
 {
@@ -430,11 +440,12 @@ INLINED const real *state_at(const real *plan, size_t stage)
     return (stage == 0u) ? &plan[X0_AT] : &plan[((stage - 1u) * STAGE_SIZE) + NU];
 }
 
-/* True for a constraint on an input alone. */
+/* True for a constraint on inputs alone. */
 INLINED bool constrains_input(size_t constraint)
 {
     const size_t signal = constraint % STAGE_SIZE;
-    return (constraint < STAGES_END) && (signal < NU);
+    bool on_inputs = signal < NU;
+    return (constraint < STAGES_END) && on_inputs;
 }
 
 /* point = (us, xs) = (Mu theta, Mx theta) */
@@ -602,7 +613,8 @@ OUT_OF_LINE size_t most_violated(const real *plan, real tolerance)
         if (!((above * below) >= ZERO)) { /* the product is negative only outside the bounds; NaN enters too */
             const real violation = (above > below) ? above : below;
             /* Only one that beats the worst so far counts. */
-            if (!is_tolerable(violation, i, worst_violation)) {
+            const bool counts = !is_tolerable(violation, i, worst_violation);
+            if (counts) {
                 worst = i;
                 worst_violation = violation;
             }
@@ -1130,11 +1142,13 @@ OUT_OF_LINE bool take_dual_steps(controller *c, real *plan, real pivot_threshold
         c->residuals[i] -= dot(terminal_column(c, i), terminal, NX); /* as it will be once e is zero */
     }
     clear_plan(c->scratch);
+    const real threshold = pivot_threshold;
     while (!unblocked && (c->n_active > 0u)) {
-        const bool independent = newest_is_independent(c, pivot_threshold);
+        const bool independent = newest_is_independent(c, threshold);
         real t = independent ? ONE : UNLIMITED;
         find_direction(c, independent);
-        const size_t blocking = ratio_test(c, independent ? ZERO : DIRECTION_RESOLUTION, &t);
+        const real noise = independent ? ZERO : DIRECTION_RESOLUTION;
+        const size_t blocking = ratio_test(c, noise, &t);
         unblocked = blocking == NO_PLACE;
         feasible = independent || !unblocked;
         const real remaining = independent ? (ONE - t) : ONE;
@@ -1169,10 +1183,16 @@ INLINED bool residuals_vanish(const controller *c, const real *plan, real tolera
     return vanish;
 }
 
-INLINED size_t next_violated(const controller *c, const real *plan, real tolerance)
+/* The bound to add or to refine next. */
+INLINED size_t next_bound(const controller *c, const real *plan, real tolerance)
 {
     (void)c;
     return most_violated(plan, tolerance);
+}
+
+INLINED size_t next_violated(const controller *c, const real *plan, real tolerance)
+{
+    return next_bound(c, plan, tolerance);
 }
 
 /* Goes on where the last step's budget ended. Solving for the working set again only repeats that step's work, so it
@@ -1210,7 +1230,8 @@ OUT_OF_LINE outcome run_active_set(controller *c, size_t first_violated)
         if (adds) {
             threshold = add_constraint(c, violated, violated_side(plan, violated));
             optional = active_residual(c, plan, c->n_active - 1u) <= LIMIT_TOLERANCE;
-            const bool on_input = (violated < STAGES_END) && ((violated % STAGE_SIZE) < NU);
+            const size_t signal = violated % STAGE_SIZE;
+            const bool on_input = (violated < STAGES_END) && (signal < NU);
             if (on_input && newest_is_independent(c, threshold)) {
                 add_saturated_inputs(c, plan, violated);
                 threshold = ZERO; /* each row that was added has been found independent */
@@ -1460,7 +1481,8 @@ COLD void improve_candidate(controller *c)
         const bool above = trial[i] > upper_bounds[i];
         const real side = above ? ONE : -ONE;
         const real bound = above ? upper_bounds[i] : lower_bounds[i];
-        t = feasible_length(t, side * (candidate[i] - bound), side * (trial[i] - bound));
+        const real from = side * (candidate[i] - bound);
+        t = feasible_length(t, from, side * (trial[i] - bound));
     }
     if (t > ZERO) {
         NO_UNROLL
@@ -1473,6 +1495,27 @@ COLD void improve_candidate(controller *c)
             }
         }
     }
+}
+
+/* ---- Limits that have given way ----
+ *
+ * An exact penalty on a limit's excess is, in the dual, an upper bound on its multiplier: the price. A limit whose
+ * multiplier reaches that leaves the working set, and goes on pushing with its price until the plan is back inside.
+ */
+
+/* The side on which a limit has given way, or zero. It is stored as side + 1, in two bits. */
+COLD real given_side(const controller *c, size_t constraint)
+{
+    const uint32_t bits = (c->given_way[constraint / 16u] >> (2u * (constraint % 16u))) & 3u;
+    return (real)bits - ONE;
+}
+
+COLD void set_given_side(controller *c, size_t constraint, real side)
+{
+    const size_t shift = 2u * (constraint % 16u);
+    const real bits = side + ONE;
+    uint32_t *word = &c->given_way[constraint / 16u];
+    *word = (*word & ~((uint32_t)3u << shift)) | ((uint32_t)bits << shift);
 }
 
 /* ---- The relaxed problem, which stands in while there is no feasible plan ----
@@ -1535,9 +1578,10 @@ COLD void begin_relaxed_plan(const controller *c, real *plan, const real *x)
     roll_out_stages(plan);
 }
 
-/* Brings u within the true limits. */
-INLINED void saturate(real *u)
+/* Brings u within the true limits. It acts on x. */
+INLINED void saturate(const real *x, real *u)
 {
+    (void)x;
     for (size_t i = 0u; i < NU; i++) {
         u[i] = clamp(u[i], true_lower[i], true_upper[i]);
     }
@@ -1561,7 +1605,7 @@ COLD real follow_plan(controller *c, real *plan, const real *x)
         real next[NX];
         real v[NU];
         add_product(stage, lqr_gain, deviation, NU, NX);
-        saturate(stage);
+        saturate(state_at(plan, k), stage);
         advance_state(state_at(plan, k), stage, next);
         for (size_t i = 0u; i < NX; i++) {
             const real finite = clamp(next[i], -MAX_DEVIATION, MAX_DEVIATION);
@@ -1608,21 +1652,6 @@ INLINED size_t relaxed_stages(const controller *c)
 {
     (void)c;
     return HORIZON;
-}
-
-/* The side on which a limit has given way, or zero. It is stored as side + 1, in two bits. */
-COLD real given_side(const controller *c, size_t constraint)
-{
-    const uint32_t bits = (c->given_way[constraint / 16u] >> (2u * (constraint % 16u))) & 3u;
-    return (real)bits - ONE;
-}
-
-COLD void set_given_side(controller *c, size_t constraint, real side)
-{
-    const size_t shift = 2u * (constraint % 16u);
-    const real bits = side + ONE;
-    uint32_t *word = &c->given_way[constraint / 16u];
-    *word = (*word & ~((uint32_t)3u << shift)) | ((uint32_t)bits << shift);
 }
 
 /* The side whose KKT condition can fail: the one that has given way, or else the one that the plan is near. */
@@ -2140,6 +2169,32 @@ COLD void run_open_loop(controller *c, real *u)
     }
 }
 
+/* ---- The set-point as the user gives it: the plant's own states and inputs, outputs, or a trajectory ---- */
+
+/* False if it is refused. */
+COLD bool change_reference(controller *c, const real *x_ref, const real *u_ref)
+{
+    const bool accepted = change_set_point(c, x_ref, u_ref);
+    return accepted;
+}
+
+/* The set-point becomes the steady state with the outputs y that is nearest to the spec's, or else their best fit. */
+COLD bool change_target(controller *c, const real *y)
+{
+    bool accepted = all_finite(y, NY);
+    if (accepted) {
+        real change[NY];
+        real point[NU + PLANT_STATES];
+        for (size_t i = 0u; i < NY; i++) {
+            change[i] = clamp(y[i] - initial_target[i], -UNLIMITED, UNLIMITED);
+        }
+        copy(point, initial_steady_state, NU + PLANT_STATES);
+        add_product(point, target_gain, change, NU + PLANT_STATES, NY);
+        accepted = change_reference(c, &point[NU], point);
+    }
+    return accepted;
+}
+
 /* ---- The disturbance ratio: the last step's surprise against W ----
  *
  * The surprise is s = x+ - A x - B u - (the centre of W), from the last two measurements and the input that was written
@@ -2167,7 +2222,7 @@ INLINED real *begin_sample(controller *c)
     return c->samples[c->newest];
 }
 
-/* Completes the sample that begin_sample returned, with the input as it was written. */
+/* Completes the sample that begin_sample returned, with the input that acts on it, as it was written. */
 INLINED void end_sample(controller *c, real *sample, reading measurement, const real *applied)
 {
     c->readings[c->newest] = (uint8_t)measurement;
@@ -2250,6 +2305,23 @@ COLD void initialise(controller *c)
     forget_samples(c);
 }
 
+/* With x, a new beginning: the plan is forgotten. u is the input that was really applied last. At a beginning it stands
+ * for all earlier ones too. Either may be NULL. False, with nothing changed, if one is not finite. */
+COLD bool take_over(controller *c, const real *x, const real *u)
+{
+    const bool valid = ((x == NULL) || all_finite(x, PLANT_STATES)) && ((u == NULL) || all_finite(u, NU));
+    if (valid && (x != NULL)) {
+        c->plan_state = PLAN_NONE;
+        reset_solver(c);
+        restart_turns(c);
+        forget_samples(c);
+    }
+    if (valid && (u != NULL)) {
+        copy(&c->samples[c->newest][NX], u, NU);
+    }
+    return valid;
+}
+
 /* The receding-horizon law: u is the first input of the optimum from x, or else of the best plan at hand. */
 OUT_OF_LINE status solve_or_fall_back(controller *c, const real *x, real *u)
 {
@@ -2276,18 +2348,19 @@ INLINED status control(controller *c, const real *measured, real *applied)
     reading measurement = READING_INVALID;
     c->iterations = 0u;
     if (measured != NULL) {
-        measurement = scale_in(measured, state_origin, state_inverse_scale, x, NX);
+        measurement = scale_in(measured, state_origin, state_inverse_scale, x, PLANT_STATES);
     }
+    const real *first = x;
     if (measurement == READING_INVALID) {
         run_open_loop(c, u);
         result = BAD_INPUT;
     } else if (measurement == READING_FAR) {
-        saturate_far_away(c, x, u);
+        saturate_far_away(c, first, u);
         result = NO_PLAN;
-    } else if (try_linear_law(c, x, u)) {
+    } else if (try_linear_law(c, first, u)) {
         reset_solver(c);
     } else {
-        result = solve_or_fall_back(c, x, u);
+        result = solve_or_fall_back(c, first, u);
     }
     if (measurement != READING_INVALID) {
         c->blind_steps = 0u;
@@ -2306,7 +2379,7 @@ COLD bool read_stage(controller *c, size_t stage, real *x, real *u)
         const real *plan = kept_plan(c);
         const real *state = state_at(plan, stage);
         if (x != NULL) {
-            for (size_t i = 0u; i < NX; i++) {
+            for (size_t i = 0u; i < PLANT_STATES; i++) {
                 x[i] = state_origin[i] + (state_scale[i] * state[i]);
             }
         }
@@ -2335,9 +2408,24 @@ plant_status plant_set_reference(plant_controller *c, const plant_real *x_ref, c
 {
     status result = PLANT_BAD_INPUT;
     if ((c != NULL) && (x_ref != NULL) && (u_ref != NULL)) {
-        result = change_set_point(c, x_ref, u_ref) ? PLANT_OPTIMAL : PLANT_BAD_REFERENCE;
+        result = change_reference(c, x_ref, u_ref) ? PLANT_OPTIMAL : PLANT_BAD_REFERENCE;
     }
     return result;
+}
+
+plant_status plant_set_target(plant_controller *c, const plant_real *y)
+{
+    status result = PLANT_BAD_INPUT;
+    if ((c != NULL) && (y != NULL)) {
+        result = change_target(c, y) ? PLANT_OPTIMAL : PLANT_BAD_REFERENCE;
+    }
+    return result;
+}
+
+plant_status plant_start(plant_controller *c, const plant_real *x, const plant_real *u, const plant_real *d)
+{
+    (void)d;
+    return ((c != NULL) && take_over(c, x, u)) ? PLANT_OPTIMAL : PLANT_BAD_INPUT;
 }
 
 void plant_set_budget(plant_controller *c, uint32_t max_iterations)

@@ -33,6 +33,8 @@ extern "C" {
 
 #define PLANT_NX 2
 #define PLANT_NU 1
+#define PLANT_NM 2 /* values that a step takes */
+#define PLANT_NY 2
 #define PLANT_HORIZON 10
 #define PLANT_DEFAULT_BUDGET 484u
 #define PLANT_DESIGN_ID 0x0650CCB7u /* identifies design.json */
@@ -85,6 +87,12 @@ typedef struct {
 /* Call before anything else. Restores the spec's set-point and the default budget, and forgets any plan. */
 void plant_init(plant_controller *c);
 
+/* Takes over a running plant. x is its state at the next step's measurement, and makes the controller forget its plan.
+ * u is the previous input, which also fills any delay. With x NULL after a step, u replaces only what that step wrote:
+ * so call it each sample in manual mode or under an interlock. NULL keeps what the controller has, and d is not read.
+ * The set-point and the budget stay. Returns 0, or BAD_INPUT, with nothing changed, for a value that is not finite. */
+plant_status plant_start(plant_controller *c, const plant_real *x, const plant_real *u, const plant_real *d);
+
 /* Reads PLANT_NX values from x and writes PLANT_NU to u. Whatever the status, u is finite and inside the input
  * limits, unless c or u is NULL. A finite x is believed, however far off: pass NaN for a reading that is known to be
  * wrong. The status is about the coming samples, and does not say whether x itself is within the limits. */
@@ -93,6 +101,10 @@ plant_status plant_step(plant_controller *c, const plant_real *x, plant_real *u)
 /* Accepts a steady state inside the tightened limits and returns 0. A new set-point ends the current plan: steps
  * return NO_PLAN until one finds a plan that reaches it. */
 plant_status plant_set_reference(plant_controller *c, const plant_real *x_ref, const plant_real *u_ref);
+
+/* The same for PLANT_NY outputs, which here are the states. It works out the steady state: the one nearest to the spec's
+ * set-point that has them, or else their best fit. It may be called at every sample. */
+plant_status plant_set_target(plant_controller *c, const plant_real *y);
 
 /* Bounds the work of each step. 0 is valid, but the first plan may need more, over one step or several. */
 void plant_set_budget(plant_controller *c, uint32_t max_iterations);

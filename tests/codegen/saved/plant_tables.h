@@ -14,6 +14,7 @@
 #define PLANT_TABLES_H
 
 #define NX 2u                                    /* states */
+#define PLANT_STATES 2u                          /* those that are measured */
 #define NU 1u                                    /* inputs */
 #define NTHETA 1u                                /* coordinates of a steady state */
 #define HORIZON 10u                              /* N */
@@ -46,6 +47,7 @@
 #define STEADY_RESOLUTION 8.2590617e-07f         /* closer set-points count as the same */
 #define STEADY_TOLERANCE 0.000100825906f         /* a set-point may be this far from a steady state */
 #define SCHUR_SIGN 1.0f                          /* -1 where P is less than P_lqr */
+#define NY 2u                                    /* outputs */
 #define SURPRISE_BOUNDS 2u                       /* directions of the disturbance ratio, the states first */
 #define RELATIVE_ROUNDING 8.940697e-07f          /* of a surprise, per unit of its terms */
 #define MAX_RATIO 1.0e+06f                       /* the disturbance ratio is held here */
@@ -274,6 +276,23 @@ static const uint8_t plant_pattern[((NX * (NX + NU)) + 7u) / 8u] = {
 /* W's support about its centre, and the origin's rounding */
 static const real surprise_bounds[SURPRISE_BOUNDS] = {
     0.016000763f, 0.016000573f,
+};
+
+/* The outputs at the spec's set-point, in the user's units */
+static const real initial_target[NY] = {
+    0.0f, 0.0f,
+};
+
+/* That set-point, as (u, x) */
+static const real initial_steady_state[(NU + PLANT_STATES)] = {
+    0.0f, 0.0f, 0.0f,
+};
+
+/* Its change per unit of the outputs */
+static const real target_gain[(NU + PLANT_STATES) * NY] = {
+    0.042f, -0.006f,
+    0.98f, -0.14f,
+    -0.14f, 0.02f,
 };
 
 #endif

@@ -8,11 +8,13 @@ from tubegen.model import aim, tube
 from tubegen.model.design import DesignValue
 from tubegen.model.input_rows import AIM
 from tubegen.model.promise import checked_ranges
-from tubegen.model.rounding import UNIT_ROUNDOFF, UNLIMITED, reading_error, row_rounding
-from tubegen.model.surprise import surprise_bounds
+from tubegen.model.rounding import UNIT_ROUNDOFF, UNLIMITED, reading_error, row_rounding, step_rounding
 from tubegen.model.travel import STRAY
+from tubegen.problem.problem import preview_rows
 from tubegen.solver import admm
+from tubegen.solver.surprise import surprise_bounds
 from tubegen.solver.tables import SolverTables
+from tubegen.solver.targets import target_tables
 
 MAX_DEVIATION = 1e6
 
@@ -30,6 +32,9 @@ def constants(design: DesignValue, solver: SolverTables) -> list[Constant]:
     return [
         *_sizes(solver),
         *_numbers(design, solver),
+        *_outputs(design),
+        *_sent_inputs(design),
+        *_soft_limits(solver),
         *_surprise(design),
         *_travel(design),
         *_lean(design, solver),
@@ -43,13 +48,17 @@ def _sizes(solver: SolverTables) -> list[Constant]:
     rows, steady_rows = len(layout.terminal_rows), len(layout.ellipsoid_support)
     found = [
         Constant("NX", model.n, "states"),
+        Constant("PLANT_STATES", model.plant_n, "those that are measured"),
         Constant("NU", model.m, "inputs"),
         Constant("NTHETA", layout.q, "coordinates of a steady state"),
         Constant("HORIZON", layout.horizon, "N"),
         Constant("FREE_STAGES", layout.free_stages, "the control horizon: from here on v = 0"),
         Constant("PLANT_TERMS", int(np.count_nonzero(model.A) + np.count_nonzero(model.B)), "nonzeros of A and B"),
         Constant("INPUT_ROWS", len(model.signals.input_rows), "of Au"),
-        Constant("STATE_ROWS", len(model.signals.state_rows), "of Ax"),
+        Constant("STATE_ROWS", len(model.signals.state_rows), "of Ax, and outputs without D"),
+        Constant("MIXED_ROWS", len(model.signals.mixed_rows), "steps, then outputs with D"),
+        Constant("STEP_ROWS", len(model.signals.select("step")), "inputs with a limit on their steps"),
+        Constant("MIXED_AT", "(NU + NX + INPUT_ROWS + STATE_ROWS)", "where a stage holds those"),
         Constant("STAGE_SIZE", layout.stage_size, "entries of z per stage"),
         Constant("STAGES_END", "(HORIZON * STAGE_SIZE)"),
         Constant("TERMINAL_ROWS", rows),
@@ -92,6 +101,7 @@ def _numbers(design: DesignValue, solver: SolverTables) -> list[Constant]:
         Constant("STALLED_VIOLATION", 1e-3, "a smaller violation that stays may be rounding"),
         Constant("PIVOT_RESOLUTION", 8 * unit, "a smaller relative pivot is rounding noise"),
         Constant("DIRECTION_RESOLUTION", 256 * unit, "so is a smaller entry of G's null vector"),
+        Constant("DUAL_RESOLUTION", 8 * unit, "so is a smaller share of ADMM's t"),
         Constant("BALL_RESOLUTION", 16 * unit, "a smaller relative residual ends the SQP"),
         Constant("STEADY_RESOLUTION", resolution, "closer set-points count as the same"),
         Constant("STEADY_TOLERANCE", aim.TYPED_DIGITS + resolution, "a set-point may be this far from a steady state"),
@@ -103,6 +113,41 @@ def _numbers(design: DesignValue, solver: SolverTables) -> list[Constant]:
     if layout.ellipsoid:
         found.append(Constant("MIN_RADIUS", float(layout.ellipsoid.min_radius), "no smaller ball is invariant"))
     return found
+
+
+def _outputs(design: DesignValue) -> list[Constant]:
+    targets = target_tables(design)
+    limits, directions = targets.spare_rows.shape
+    return [
+        Constant("NY", len(targets.outputs), "outputs"),
+        Constant("PREVIEW_ROWS", preview_rows(design.problem), "of a trajectory that are read"),
+        Constant("SPARE_DIRECTIONS", max(directions, 1), "changes of steady state that move no output"),
+        Constant("SPARE_LIMITS", max(limits, 1), "the limits that those can keep"),
+        Constant("SPARE_PASSES", aim.PASSES, "over those limits"),
+    ]
+
+
+def _sent_inputs(design: DesignValue) -> list[Constant]:
+    memory = design._scaled.model.memory
+    return [
+        Constant("DELAY", memory.delay, "samples that every input takes to act"),
+        Constant("SENT_SAMPLES", memory.samples, "inputs that are remembered"),
+        Constant("STEP_ROUNDING", step_rounding(design.problem.solver.precision), "the relative error of a step's end"),
+    ]
+
+
+def _soft_limits(solver: SolverTables) -> list[Constant]:
+    if solver.soft is None:
+        return []
+    layout = solver.layout
+    return [
+        Constant("SOFT_SIGNALS", int(layout.model.signals.is_soft.sum()), "states and outputs with soft limits"),
+        Constant("SOFT_LIMITS", len(layout.soft_places), "their entries of z"),
+        Constant("SOFT_TAIL_AT", layout.soft_tail.start, "terminal rows: those signals after the horizon, and at rest"),
+        Constant("SOFT_TAIL_ROWS", len(layout.tail_signals)),
+        Constant("TAIL_PRICE", solver.soft.tail, "the factor on those rows' prices"),
+        Constant("CROSSED_PRICE", solver.soft.crossed, "that for a limit which x is beyond already"),
+    ]
 
 
 def _surprise(design: DesignValue) -> list[Constant]:
@@ -135,7 +180,9 @@ def _lean(design: DesignValue, solver: SolverTables) -> list[Constant]:
     if solver.admissible is None or solver.leans is None:
         return []
     scaled, model = design._scaled, solver.layout.model
-    taken = tube.shares(model, tube.final_margins(model, scaled.response, scaled.allowance))[:, ~model.signals.on_input]
+    taken = tube.shares(model, tube.final_margins(model, scaled.response, scaled.allowance))[
+        :, ~model.signals.is_actuator
+    ]
     return [
         Constant("CLEAR_SHARE", 0.95 * (1 - float(taken.max())), "of the states' room, what no margin comes near"),
         Constant("ADMISSIBLE_ROWS", len(solver.admissible.rows), "limits on the steady state of a plan"),
@@ -178,6 +225,9 @@ def _admm(solver: SolverTables) -> list[Constant]:
         Constant("HIGH_BALANCE", admm.HIGH_BALANCE, "and rises above this one"),
         Constant("SMALL_DUAL", admm.SMALL_DUAL, "rho falls below this size of d"),
         Constant("LARGE_DUAL", admm.LARGE_DUAL, "and rises only above this one"),
-        Constant("DIVERGED_DUAL", 512.0, "a larger d with a stalled residual is taken for infeasibility"),
+        Constant("COARSE_DUAL", admm.COARSE_DUAL, "and it rises to keep d below this one"),
+        Constant(
+            "DIVERGED_DUAL", solver.admm.diverged_dual, "a larger d with a stalled residual is taken for infeasibility"
+        ),
         Constant("STALLED_CHANGE", 1e-3, "a residual that changes by less than this share has stalled"),
     ]

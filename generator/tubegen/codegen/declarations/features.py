@@ -7,10 +7,11 @@ import numpy as np
 from tubegen._arrays import Array
 from tubegen.model.design import DesignValue
 from tubegen.model.promise import checked_ranges
-from tubegen.model.surprise import surprise_bounds
 from tubegen.numerics.linear import MARGINAL, spectral_radius
 from tubegen.solver.method import Method
+from tubegen.solver.surprise import surprise_bounds
 from tubegen.solver.tables import SolverTables
+from tubegen.solver.targets import target_tables
 
 # Beyond this many products, straight-line code would be too long to read or to fit, and loops take over.
 _MOST_PRODUCTS = 400
@@ -31,15 +32,17 @@ def features(design: DesignValue, solver: SolverTables) -> list[Feature]:
     layout, model, method, law = solver.layout, solver.layout.model, solver.method, solver.linear_law
     ellipsoid, terminal_rows = layout.ellipsoid is not None, len(layout.terminal_rows) > 0
     input_rows, state_rows = len(model.signals.input_rows) > 0, len(model.signals.state_rows) > 0
+    mixed_rows = len(model.signals.mixed_rows) > 0
     fixed_stages, terminal_set = layout.free_stages < layout.horizon, design._scaled.terminal_set is not None
     single, travel = design.problem.solver.precision == "float32", model.travel
     return [
         Feature("SINGLE_PRECISION", single),
         Feature("MAY_USE_HELIUM", single and model.n >= 4, "enough states to fill a vector register"),
         Feature("TRACKING", layout.tracking, "theta is a decision variable"),
+        Feature("SEEKS_EASY_PLAN", layout.tracking or solver.soft is not None, "a first plan has a simpler cost"),
         Feature("HAS_FIXED_SET_POINT", terminal_set and not layout.tracking),
         Feature("HAS_DISTURBANCE", design.problem.disturbance is not None, "the spec has a W"),
-        Feature("HAS_OFF_CENTRE_DISTURBANCE", bool(model.w_center.any())),
+        Feature("HAS_OFF_CENTRE_DISTURBANCE", bool(model.plant_w.center.any())),
         Feature("HAS_SKEWED_DISTURBANCE", len(surprise_bounds(design).directions) > 0, "W is no box"),
         Feature("HAS_RANGES", bool(checked_ranges(design).any()), "the guarantee rests on ranges that no limit proves"),
         Feature("HAS_TRAVEL", len(travel) > 0, "the origin follows the plant along directions of rest"),
@@ -54,7 +57,8 @@ def features(design: DesignValue, solver: SolverTables) -> list[Feature]:
         Feature("HAS_SEVERAL_INPUTS", model.m > 1),
         Feature("HAS_INPUT_ROWS", input_rows, "Au"),
         Feature("HAS_STATE_ROWS", state_rows, "Ax"),
-        Feature("HAS_STAGE_ROWS", input_rows or state_rows),
+        Feature("HAS_MIXED_ROWS", mixed_rows, "on an input and the state that it meets: steps, and outputs with D"),
+        Feature("HAS_STAGE_ROWS", input_rows or state_rows or mixed_rows),
         Feature("HAS_FIXED_STAGES", fixed_stages, "a control horizon"),
         Feature("HAS_TAIL", fixed_stages or layout.tracking, "something lies between the free stages and e"),
         Feature("HAS_EQUALITY", layout.equality),
@@ -65,7 +69,7 @@ def features(design: DesignValue, solver: SolverTables) -> list[Feature]:
         Feature("HAS_TERMINAL_COLUMNS", solver.has_terminal_columns, "that term, in the active set's factors"),
         Feature("HAS_TERMINAL_ROWS", terminal_rows, "rows on (e, theta)"),
         Feature("HAS_TERMINAL_FACES", terminal_rows and not ellipsoid, "all of them plain inequalities"),
-        Feature("HAS_ROWS", terminal_rows or input_rows or state_rows),
+        Feature("HAS_ROWS", terminal_rows or input_rows or state_rows or mixed_rows),
         *(Feature(f"METHOD_{choice.name}", choice is method) for choice in Method),
         Feature("HAS_ACTIVE_SET", method.has_active_set),
         Feature("HAS_FEW_PLACES", solver.max_active < solver.relaxed.places, "the relaxed problem can fill them"),
@@ -75,4 +79,23 @@ def features(design: DesignValue, solver: SolverTables) -> list[Feature]:
         Feature("HAS_ADAPTIVE_RHO", solver.admm is not None and len(solver.admm.levels) > 1),
         Feature("HAS_LINEAR_LAW", law is not None),
         Feature("HAS_LINEAR_REGION_FACES", law is not None and len(law.faces) > 0),
+        *_extensions(design, solver),
+    ]
+
+
+def _extensions(design: DesignValue, solver: SolverTables) -> list[Feature]:
+    model, memory = solver.layout.model, solver.layout.model.memory
+    return [
+        Feature("HAS_SENT_INPUTS", memory.samples > 0, "the controller remembers inputs that it has written"),
+        Feature("HAS_SEVERAL_SENT", memory.samples > 1, "of more than one sample"),
+        Feature("HAS_MEMORY", len(memory) > 0, "some of them are part of the state"),
+        Feature("HAS_DELAY", memory.delay > 0, "one that all inputs have"),
+        Feature("HAS_STEP_LIMITS", bool(model.signals.of_kind("step").any())),
+        Feature("HAS_STEP_WEIGHT", model.R_du is not None, "R_du"),
+        Feature("HAS_SOFT_LIMITS", solver.soft is not None),
+        Feature("HAS_SEVERAL_SOFT", int(model.signals.is_soft.sum()) > 1, "on more than one signal"),
+        Feature("HAS_SOFT_TAIL", len(solver.layout.tail_signals) > 0, "also beyond the horizon"),
+        Feature("HAS_SOFT_PLACES", solver.soft is not None and solver.method.has_active_set, "in the active set"),
+        Feature("HAS_PREVIEW", design.problem.controller.preview, "the set-point may be a trajectory"),
+        Feature("HAS_SPARE_INPUTS", len(target_tables(design).spare_rows) > 0, "more than the outputs need"),
     ]

@@ -18,6 +18,7 @@ def fields(solver: SolverTables) -> list[Field]:
     for_active_set = places * (places + 1) // 2 + places * model.n * solver.has_terminal_columns
     workspace = max(for_active_set, 2 * layout.constraints if solver.admm else 0)
     lean_size = 1 if solver.leans is None else solver.leans.shape[1]
+    may_give_way = layout.constraints if solver.soft else layout.stages_end
     # Small and often used fields come first, where short offsets reach them.
     return [
         Field("uint32_t", "budget", "the most iterations in a step, less the reserve"),
@@ -35,6 +36,14 @@ def fields(solver: SolverTables) -> list[Field]:
         Field("bool", "admm_is_warm", "`workspace` holds ADMM's last iterate"),
         Field("bool", "has_moved", "the origin has, since init"),
         Field("bool", "leans", "`overshoot` is not zero"),
+        Field("bool", "has_stepped", "since init, or a start from a state"),
+        Field("bool", "knows_given", "`given_way` is that of the last solve"),
+        Field("bool", "lacks_given", "the trial plan has yet to feel those limits' prices"),
+        Field("bool", "heeds_preview", "this solve's cost has the trajectory's term"),
+        Field("bool", "heeds_soft", "and the soft limits' prices"),
+        Field("bool", "is_crossed", "per signal: x is beyond its soft limit", (layout.stage_size,)),
+        Field("size_t", "preview_stages", "`offsets` is zero from this stage on"),
+        Field("real", "crossed_price", "the factor on the prices of those limits"),
         Field("bool", "is_linearised", "`normal` is set"),
         Field("uint32_t", "admm_iterations", "of this solve, which may span several steps"),
         Field("uint32_t", "turn_length", "in iterations, while the true and the relaxed problem take turns"),
@@ -54,7 +63,7 @@ def fields(solver: SolverTables) -> list[Field]:
         Field("real", "overshoot", "from the nearest admissible steady state to the set-point", (layout.q,)),
         Field("real", "origin", "the state that readings are relative to", (model.n,)),
         Field("real", "given", "the set-point in the user's units: (u, x)", (model.m + model.n,)),
-        Field("uint32_t", "given_way", "two bits for each limit of each stage", (-(-layout.stages_end // 16),)),
+        Field("uint32_t", "given_way", "two bits for each limit of each stage", (-(-may_give_way // 16),)),
         Field("bool", "starts_run", "per place of the working set, while it is shifted", (places,)),
         Field("bool", "ends_run", "likewise", (places,)),
         Field("size_t", "working_set", "each place's constraint", (places,)),
@@ -65,6 +74,8 @@ def fields(solver: SolverTables) -> list[Field]:
         Field("real", "direction", "of lambda's step", (places,)),
         Field("real", "spare", "working space for the factors' update", (places,)),
         Field("real", "lean", "the change of a plan that the cost is measured from", (lean_size,)),
+        Field("real", "sent", "the last inputs, as written", (max(model.memory.samples, 1) * model.m,)),
+        Field("real", "offsets", "of the trajectory from the set-point, per stage", (layout.horizon * layout.q,)),
         Field("real", "samples", "of the last two steps: x, scaled, then u as written", (2, model.n + model.m)),
         Field("real", "scratch", "a linear term, then the change of a plan that it causes", (layout.size,)),
         Field("real", "workspace", "what the solver keeps from step to step", (workspace,)),

@@ -1,39 +1,28 @@
 """The constant arrays, each with its symbol in docs/formulation.md."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import scipy.linalg
 
-from tubegen._arrays import Array
 from tubegen.codegen.declarations.constants import MAX_DEVIATION
+from tubegen.codegen.declarations.extension_tables import extension_tables
+from tubegen.codegen.declarations.table import Table, around_the_origin
 from tubegen.model.aim import steady_projection
 from tubegen.model.design import DesignValue
 from tubegen.model.input_rows import input_box, row_guard
 from tubegen.model.promise import checked_ranges
 from tubegen.model.rounding import UNLIMITED, largest_disturbance, refinement_slack, residual_tolerance, rounded_down
-from tubegen.model.surprise import surprise_bounds
 from tubegen.solver.admm import Admm
 from tubegen.solver.layout import in_windows, windowed_bounds
 from tubegen.solver.relaxed import priced_room
+from tubegen.solver.surprise import surprise_bounds
 from tubegen.solver.tables import SolverTables
-
-
-@dataclass(frozen=True, eq=False)
-class Table:
-    """Without values, the design has no such table."""
-
-    name: str
-    size: str
-    values: Array | None
-    meaning: str
-    type: str = "real"
 
 
 def tables(design: DesignValue, solver: SolverTables) -> list[Table]:
     found = [*_units(design), *_input_rows(design), *_plant(solver), *_feasibility(design, solver)]
     found += [*_steady_states(design, solver), *_unconstrained(solver), *(_admm(solver.admm) if solver.admm else ())]
     found += [*_relaxed(solver), *_surprise(design), *_ranges(design), *_travel(design), *_lean(solver)]
+    found += extension_tables(design, solver)
     return [table for table in found if table.values is not None]
 
 
@@ -122,7 +111,7 @@ def _steady_states(design: DesignValue, solver: SolverTables) -> list[Table]:
     # A far set-point is followed through ones within a window's reach.
     pivots = model.m + np.array(model.travel.pivots, int)
     lower[pivots], upper[pivots] = np.clip([lower[pivots], upper[pivots]], -model.reach[pivots], model.reach[pivots])
-    lower, upper = _around_the_origin(lower, upper)
+    lower, upper = around_the_origin(lower, upper)
     return [
         Table("steady_states", "NX * NTHETA", model.steady_x, "Mx: xs = Mx theta"),
         Table("steady_inputs", "NU * NTHETA", model.steady_u, "Mu: us = Mu theta"),
@@ -150,6 +139,7 @@ def _unconstrained(solver: SolverTables) -> list[Table]:
         Table("terminal_multiplier_gain", "NX * NX", free.terminal_multiplier_gain, "-SCHUR_SIGN F'F (A + B K_lqr)^N"),
         Table("extra_terminal_cost", "NX * NX", free.extra_terminal_cost, "P - P_lqr"),
         Table("schur_root", "NX * NX", free.schur_root, "F"),
+        Table("theta_coupling", "(NU + NX) * NTHETA", free.theta_coupling, "(R Mu, Q Mx): f on a stage per theta"),
     ]
     if impulses := solver.impulses:
         found += [
@@ -167,19 +157,18 @@ def _unconstrained(solver: SolverTables) -> list[Table]:
 
 def _relaxed(solver: SolverTables) -> list[Table]:
     model = solver.layout.model
-    lower, upper = _around_the_origin(*in_windows(model, model.signals.lower, model.signals.upper))
-    prices = np.minimum(solver.relaxed.prices / priced_room(np.array([-lower, upper])), UNLIMITED)
+    lower, upper = around_the_origin(*in_windows(model, model.signals.lower, model.signals.upper))
+    every = model.signals.hardened
+    priced_lower, priced_upper = around_the_origin(*in_windows(model, every.lower, every.upper))
+    prices = np.minimum(solver.relaxed.prices / priced_room(np.array([-priced_lower, priced_upper])), UNLIMITED)
     return [
         Table("true_lower", "STAGE_SIZE", lower, "X and U themselves, for each entry of a stage"),
         Table("true_upper", "STAGE_SIZE", upper, "Their upper limits"),
+        Table("priced_lower", "STAGE_SIZE", priced_lower, "true_lower, with the soft limits"),
+        Table("priced_upper", "STAGE_SIZE", priced_upper, "true_upper, likewise"),
         Table("excess_prices", "2u * STAGE_SIZE", prices, "Of a unit beyond each lower limit, then each upper one"),
         Table("terminal_penalty", "PENALTY_ROWS * NX", solver.relaxed.terminal_penalty, "F_r, of the relaxed problem"),
     ]
-
-
-def _around_the_origin(lower: Array, upper: Array) -> tuple[Array, Array]:
-    """The C divides by these bounds."""
-    return np.clip(lower, -UNLIMITED, -1e-12), np.clip(upper, 1e-12, UNLIMITED)
 
 
 def _admm(admm: Admm) -> list[Table]:
@@ -196,7 +185,6 @@ def _admm(admm: Admm) -> list[Table]:
         Table("admm_gains_transposed", "RHO_LEVELS * NX * NU", gains.transpose(0, 2, 1), "Their transposes"),
         Table("admm_hessian_inverses", "RHO_LEVELS * NU * NU", inverses, "Hv^-1, likewise"),
         Table("admm_borders", "RHO_LEVELS * BORDER * BORDER_RESIDUALS", borders, "The inverse Schur complements"),
-        Table("theta_coupling", "(NU + NX) * NTHETA", admm.theta_coupling, "(R Mu, Q Mx): f on a stage per theta"),
     ]
 
 
@@ -212,7 +200,7 @@ def _surprise(design: DesignValue) -> list[Table]:
             "A bit for each entry of [A B], row by row and lowest first: set if plant_terms holds it",
             "uint8_t",
         ),
-        Table("disturbance_centre", "NX", model.w_center, "The centre of W"),
+        Table("disturbance_centre", "NX", model.plant_w.center, "The centre of W"),
         Table("surprise_directions", "(SURPRISE_BOUNDS - NX) * NX", directions, "Normals of W's span and faces"),
         Table("surprise_bounds", "SURPRISE_BOUNDS", bounds, "W's support about its centre, and the origin's rounding"),
     ]
@@ -235,8 +223,9 @@ def _travel(design: DesignValue) -> list[Table]:
     unit, directions = model.x_scale[pivots], travel.directions.T
     centres = unit * np.mean(travel.windows(*model.state_limits), axis=0)
     lowest, highest = model.x_ref[pivots] + unit * travel.stops(*model.state_limits)
-    pushes = np.abs(model.H[single]).sum(axis=1) + refinement_slack(model, precision)
-    given = np.concatenate((scaled.target or (model.x_ref, model.u_ref))[::-1])
+    centre = model.plant_w.center[single]
+    pushes = np.abs(model.plant_w.H[single]).sum(axis=1) + refinement_slack(model, precision)
+    given = model.memory.extended_point(np.concatenate((scaled.target or (design.x_ref, design.u_ref))[::-1]))
     d, slide = "TRAVEL_DIRECTIONS", scaled.response.slide[pivots[: travel.free]]
     return [
         Table("travel_pivots", d, np.array(pivots, float), "The state that measures each direction", "uint16_t"),
@@ -248,8 +237,8 @@ def _travel(design: DesignValue) -> list[Table]:
         Table("lowest_origins", d, -rounded_down(-lowest, precision), "Where each pivot's origin stops, rounded up"),
         Table("highest_origins", d, rounded_down(highest, precision), "Where it stops above, rounded down"),
         Table("single_states", "SINGLE_DIRECTIONS", single.astype(float), "Directions by themselves", "uint16_t"),
-        Table("least_pushes", "SINGLE_DIRECTIONS", model.w_center[single] - pushes, "W's extent there, with rounding"),
-        Table("most_pushes", "SINGLE_DIRECTIONS", model.w_center[single] + pushes, "Its upper end"),
+        Table("least_pushes", "SINGLE_DIRECTIONS", centre - pushes, "W's extent there, with rounding"),
+        Table("most_pushes", "SINGLE_DIRECTIONS", centre + pushes, "Its upper end"),
         Table("initial_given_point", "NU + NX", given, "The spec's set-point, as (u, x) in the user's units"),
     ]
 
@@ -259,10 +248,10 @@ def _lean(solver: SolverTables) -> list[Table]:
         return []
     model = solver.layout.model
     bounds, signals = windowed_bounds(model, limits.rows, limits.bounds), model.signals
-    lower, upper = _around_the_origin(*in_windows(model, signals.lower, signals.upper))
+    lower, upper = around_the_origin(*in_windows(model, signals.lower, signals.upper))
     return [
-        Table("state_lower", "STAGE_SIZE", np.where(signals.on_input, -UNLIMITED, lower), "X, per entry of a stage"),
-        Table("state_upper", "STAGE_SIZE", np.where(signals.on_input, UNLIMITED, upper), "Its upper limits"),
+        Table("state_lower", "STAGE_SIZE", np.where(signals.is_actuator, -UNLIMITED, lower), "X, per entry of a stage"),
+        Table("state_upper", "STAGE_SIZE", np.where(signals.is_actuator, UNLIMITED, upper), "Its upper limits"),
         Table("admissible_rows", "ADMISSIBLE_ROWS * NTHETA", limits.rows, "The limits on a plan's theta"),
         Table("admissible_bounds", "ADMISSIBLE_ROWS", np.minimum(bounds, UNLIMITED), "Their upper bounds"),
         Table("admissible_moves", "ADMISSIBLE_ROWS * NTHETA", limits.moves, "The cheapest theta that adds 1 to each"),

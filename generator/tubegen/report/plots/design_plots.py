@@ -19,7 +19,7 @@ def design_figure(design: DesignValue) -> Figure:
 
 
 def _draw_design(figure: Figure, design: DesignValue) -> None:
-    if design._scaled.model.n != 2:
+    if len(design.x_ref) != 2:
         draw_margins(figure, design)
         return
     figure.set_size_inches(10, 5)
@@ -46,7 +46,7 @@ def _draw_sets(axes: Axes, design: DesignValue, runs: SimulationResult | None) -
     if runs is not None:
         paths = runs.states[:_PATHS_SHOWN]
         axes.autoscale_view()
-        axes.autoscale(not runs.crossings)  # a plant that escapes would shrink the sets to a dot
+        axes.autoscale(not runs._hard_crossings)  # a plant that escapes would shrink the sets to a dot
         lines = axes.plot(paths[..., 0].T, paths[..., 1].T, color="#333333", linewidth=0.6, alpha=0.6)
         lines[0].set_label("closed loop")
         axes.plot(*paths[0, 0], "o", color="#333333", markersize=4, label="start")
@@ -60,7 +60,7 @@ def _draw_shares(state_axes: Axes, input_axes: Axes, design: DesignValue) -> Non
     shares = 100 * np.concatenate([[0.0], *(margin.shares for margin in margins)])
     top = np.clip(1.2 * shares.max(), 1.0, 101.0)
     for axes, kind, on_input in ((state_axes, "State", False), (input_axes, "Input", True)):
-        _draw_curves(axes, [margin for margin in margins if margin.limit.signal.on_input == on_input])
+        _draw_curves(axes, [margin for margin in margins if margin.limit.signal.is_actuator == on_input])
         axes.set(title=f"{kind} limits: room given up, %", xlabel="stage", xlim=(0, design.problem.controller.horizon))
         axes.set_ylim(shares.min() - 0.01 * top, top)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))

@@ -12,6 +12,7 @@ Drawing = Callable[[Figure], None]
 
 COLORS = ("#1f63b5", "#e07b00", "#2a9d6f", "#8a5fbf", "#a0652d", "#d1569a")
 LIMIT_COLOR = "#c62828"
+SOFT_LIMIT_COLOR = "#a0652d"
 
 _STYLE: Any = {
     "text.parse_math": False,

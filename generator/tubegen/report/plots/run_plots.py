@@ -13,8 +13,8 @@ from matplotlib.ticker import MaxNLocator
 from tubegen._arrays import Array
 from tubegen.errors import SpecError
 from tubegen.model.signals import Signal
-from tubegen.report.plots.figures import COLORS, LIMIT_COLOR
-from tubegen.simulation.crossings import signals_of
+from tubegen.report.plots.figures import COLORS, LIMIT_COLOR, SOFT_LIMIT_COLOR
+from tubegen.simulation.crossings import at_rest, signals_of
 from tubegen.simulation.outcome import SimulationResult
 
 _MOST_PANELS = 24
@@ -58,7 +58,7 @@ def draw_close_up(figure: Figure, results: Sequence[SimulationResult], signal: S
     whole, detail = figure.subplots(1, 2, width_ratios=(1, 1.4))
     _draw_panel(whole, results, signal, True)
     _draw_panel(detail, results, signal, True)
-    by_result = [signal.of(result.states, result.inputs)[:, 1:] for result in results]
+    by_result = [result._course(signal)[:, -result.inputs.shape[1] :] for result in results]
     side = 1 if signal.upper - by_result[0].max() <= by_result[0].min() - signal.lower else -1
     limit = signal.upper if side > 0 else signal.lower
     excess = [side * (values - limit) for values in by_result]
@@ -95,7 +95,7 @@ def tightest(results: Sequence[SimulationResult], signals: list[Signal], count: 
     """Those that came nearest to a limit, against how much they varied, in their own order."""
 
     def distance(signal: Signal) -> float:
-        values = np.concatenate([signal.of(result.states, result.inputs).ravel() for result in results])
+        values = np.concatenate([result._course(signal).ravel() for result in results])
         if not (np.abs(values) < _ESCAPED).all():
             return -np.inf
         low, high = values.min(), values.max()
@@ -127,7 +127,7 @@ def _labels(results: Sequence[SimulationResult]) -> list[str]:
 
 def _draw_panel(axes: Axes, results: Sequence[SimulationResult], signal: Signal, is_lowest: bool) -> None:
     for order, (result, label) in enumerate(zip(results, _labels(results), strict=True)):
-        _draw_envelope(axes, result, signal.of(result.states, result.inputs), signal.on_input, label, order)
+        _draw_envelope(axes, result, result._course(signal), signal.on_input, label, order)
     _draw_set_point(axes, results[0], signal)
     _draw_limits_in_sight(axes, signal)
     axes.set(title=signal.name, xmargin=0)
@@ -180,7 +180,7 @@ def _draw_envelope(axes: Axes, result: SimulationResult, values: Array, is_held:
 def _draw_set_point(axes: Axes, result: SimulationResult, signal: Signal) -> None:
     initial = result._design._scaled.target or (result._design.x_ref, result._design.u_ref)
     points = dict(sorted({0: initial, **result._set_points}.items()))
-    values = [float(signal.of(*point)) for point in points.values()]
+    values = [at_rest(signal, *point) for point in points.values()]
     time = np.array([*points, result._experiment.steps]) * (result._experiment.problem.plant.dt or 1)
     axes.step(time, [*values, values[-1]], ":", where="post", color="#333333", lw=1, zorder=4, label="set-point")
 
@@ -190,7 +190,8 @@ def _draw_limits_in_sight(axes: Axes, signal: Signal) -> None:
     low, high = axes.dataLim.intervaly
     for limit in (signal.lower, signal.upper):
         if low - (high - low) <= limit <= high + (high - low):
-            axes.axhline(limit, color=LIMIT_COLOR, linestyle="--", linewidth=1.1, zorder=4, label="limit")
+            color, label = (SOFT_LIMIT_COLOR, "soft limit") if signal.soft else (LIMIT_COLOR, "limit")
+            axes.axhline(limit, color=color, linestyle="--", linewidth=1.1, zorder=4, label=label)
             axes.autoscale_view()
 
 

@@ -53,11 +53,11 @@ def draw_terminal_set(
 def draw_limits(axes: Axes, design: DesignValue, states: StatePair = (0, 1), at: ArrayLike | None = None) -> None:
     """The spec's limits as lines. The view widens to those near what is already drawn, so call this last."""
     pair, model = state_pair(design, states), design._scaled.model
-    rest = model.user_state(scaled_state(design, model.x_ref if at is None else at, "at"))
+    rest = model.user_state(scaled_state(design, design.x_ref if at is None else at, "at"))
     rest[pair] = 0.0
-    limits = limits_of(design.problem)
-    rows = np.array([limit.side * limit.signal.state_row for limit in limits])
-    bounds = np.array([limit.side * limit.value for limit in limits]) - rows @ rest
+    limits = [limit for limit in limits_of(design.problem) if not limit.signal.on_input and not limit.signal.soft]
+    rows = np.array([limit.side * limit.signal.state_row for limit in limits]).reshape(-1, len(rest))
+    bounds = np.array([limit.side * (limit.value - limit.signal.offset) for limit in limits]) - rows @ rest
     in_plane = np.any(rows[:, pair] != 0, axis=1)
 
     centre, scale = design.x_ref[pair], model.x_scale[pair]

@@ -21,6 +21,8 @@ def simulation_csv(result: SimulationResult) -> str:
     measured["disturbance_ratio"] = result.disturbance_ratios if result._has_ratio else None
     reports = {name: values for name, values in measured.items() if values is not None}
     header = ["run", "step", *(["time"] if plant.dt else []), *plant.states, *plant.inputs]
+    own = [i for i, name in enumerate(plant.outputs) if name not in plant.states]
+    header, outputs = header + [plant.outputs[i] for i in own], result.outputs[..., own]
     header += [*(f"w_{name}" for name in plant.states), "status", *reports]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
@@ -30,7 +32,11 @@ def simulation_csv(result: SimulationResult) -> str:
         for k in range(steps + 1):
             row = [run, k, *([f"{k * plant.dt:.12g}"] if plant.dt else []), *result.states[run, k].tolist()]
             if k < steps:
-                row += [*result.inputs[run, k].tolist(), *result.disturbances[run, k].tolist()]
+                row += [
+                    *result.inputs[run, k].tolist(),
+                    *outputs[run, k].tolist(),
+                    *result.disturbances[run, k].tolist(),
+                ]
                 row += [Status(result.statuses[run, k]).name, *(values[run, k].item() for values in reports.values())]
             writer.writerow(row + [""] * (len(header) - len(row)))
     # Without a byte-order mark Excel misreads names that are not ASCII.

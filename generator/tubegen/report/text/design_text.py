@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tubegen.model.design import DesignValue
+from tubegen.problem.outputs import output_of
 from tubegen.report.text.blocks import Block, Paragraph, Table, Tone, as_html, counted
 from tubegen.report.text.pace_text import error_text, modes_text, settling_text
 from tubegen.report.text.summary import Summary, summarise
@@ -25,6 +26,8 @@ def describe_design(design: DesignValue, summary: Summary) -> list[Block]:
         ("designed around" if design._scaled.target else "set-point", _named(summary.states, summary.x_ref)),
         ("its input", _named(summary.inputs, summary.u_ref)),
     ]
+    if (plant := design.problem.plant)._has_outputs:
+        set_point.append(("its outputs", _named(plant.outputs, output_of(plant, design.x_ref, design.u_ref).tolist())))
     blocks: list[Block] = [Paragraph(f"Guarantee: {summary.guarantee}", GUARANTEE_TONES[summary.guarantee])]
     blocks += [Paragraph(summary.meaning), *(Paragraph(f"Assumed: {assumption}") for assumption in summary.assumptions)]
     blocks += [
@@ -60,7 +63,8 @@ def settings(summary: Summary) -> list[tuple[str, ...]]:
     is_robust = any(limit.margin for limit in summary.limits) or summary.guarantee != "none"
     facts = {
         "plant": f"{counted(len(summary.states), 'state')}, {counted(len(summary.inputs), 'input')}",
-        "horizon": f"{summary.horizon} steps",
+        **({"delay": _delay_text(summary)} if any(summary.delay) else {}),
+        "horizon": f"{summary.horizon} steps" + ", with preview" * summary.preview,
         "terminal condition": terminal + ", with tracking" * summary.tracking,
         "tightening": method if is_robust else "none",
         "precision": summary.precision,
@@ -74,6 +78,14 @@ def settings(summary: Summary) -> list[tuple[str, ...]]:
     return [(key, value) for key, value in facts.items()]
 
 
+def _delay_text(summary: Summary) -> str:
+    if len(set(summary.delay)) == 1:
+        return counted(summary.delay[0], "sample")
+    return ", ".join(
+        f"{name} {counted(delay, 'sample')}" for name, delay in zip(summary.inputs, summary.delay, strict=True)
+    )
+
+
 def behaviour_table(design: DesignValue, summary: Summary) -> Table:
     dt, steps = design.problem.plant.dt, design.problem.scenario.steps
     facts: list[tuple[str, ...]] = [("unstable modes", modes_text(summary.unstable_modes, dt))]
@@ -82,7 +94,7 @@ def behaviour_table(design: DesignValue, summary: Summary) -> Table:
     else:
         facts.append(("settling time", settling_text(summary.settling_steps, summary.rehearsed_steps, dt)))
     if summary.final_error is not None:
-        errors = error_text(summary.states, summary.final_error, design._scaled.model.x_scale.tolist())
+        errors = error_text(summary.states, summary.final_error, design._scaled.model.plant_scale.tolist())
         facts.append(("final error", f"{errors} after {counted(steps, 'step')}"))
     return Table("The plant, and the scenario with W at its centre", None, facts)
 
@@ -90,7 +102,7 @@ def behaviour_table(design: DesignValue, summary: Summary) -> Table:
 def margin_table(summary: Summary) -> Table:
     rows: list[tuple[str, ...]] = [
         (
-            f"{limit.name} {'<=' if limit.side == 'upper' else '>='} {limit.limit:.7g}",
+            f"{limit.name} {'<=' if limit.side == 'upper' else '>='} {limit.limit:.7g}" + " (soft)" * limit.soft,
             f"{limit.tightened:.6g}",
             f"{limit.margin:.4g}",
             f"{limit.room:.4g}",

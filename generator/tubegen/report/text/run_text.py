@@ -31,8 +31,10 @@ def headline(result: SimulationResult) -> tuple[str, str]:
     setting += "." if experiment.scale == 1 else f", scaled by {experiment.scale:g}."
     if experiment.budget is not None:
         setting += f" Budget: {counted(experiment.budget, 'iteration')} a step after the first plan."
-    names = [crossing.limit for crossing in result.crossings]
+    names = [crossing.limit for crossing in sorted(result.crossings, key=lambda crossing: crossing.soft)]
     ending = f"Crossed: {', '.join(names[:4])}{', ...' if names[4:] else '.'}" if names else "No limit was crossed."
+    if names and not result._hard_crossings:
+        ending += " No hard limit was."
     if result.guarantee_broken:
         ending += " The guarantee did not hold."
     elif result._exceeded:
@@ -45,8 +47,8 @@ def headline(result: SimulationResult) -> tuple[str, str]:
 def describe_simulation(result: SimulationResult, with_start: bool = True) -> list[Block]:
     setting, ending = headline(result)
     blocks: list[Block] = [Paragraph(setting)]
-    is_bad = result.crossings or result.guarantee_broken
-    blocks.append(Paragraph(ending, "bad" if is_bad else "caution" if result._exceeded else "good"))
+    is_bad = result._hard_crossings or result.guarantee_broken
+    blocks.append(Paragraph(ending, "bad" if is_bad else "caution" if result._exceeded or result.crossings else "good"))
     blocks += [Paragraph(note, "caution") for note in result.notes if with_start or note != result._start_diagnosis]
     if result._has_ratio and (result._exceeded or result.disturbance_ratios.max() > 1):
         blocks.append(Paragraph(_warning_given(result), "caution"))
@@ -81,7 +83,7 @@ def _behaviour_table(result: SimulationResult) -> Table:
     facts: list[tuple[str, ...]] = [
         ("unstable modes", modes_text(unstable_modes(model), plant.dt)),
         ("settling time", settling_text(result._settling_steps, since, plant.dt)),
-        ("final error", error_text(plant.states, result._final_error.tolist(), model.x_scale.tolist())),
+        ("final error", error_text(plant.states, result._final_error.tolist(), model.plant_scale.tolist())),
     ]
     return Table("The plant and its move" + ", in the worst run" * (result._experiment.runs > 1), None, facts)
 
@@ -144,10 +146,10 @@ def status_counts(result: SimulationResult) -> dict[str, int]:
 
 def nearest_approaches(result: SimulationResult) -> list[tuple[str, ...]]:
     """Ranked by distance as a share of the signal's range. Inputs are left out: they saturate by design."""
-    scale = result._design._scaled.model.signals.scale
+    signals = result._design._scaled.model.signals
     ranked = []
     for limit in limits_of(result._experiment.problem):
-        if not limit.signal.on_input and limit.signal.state_row.any():
+        if not limit.signal.is_actuator:
             distance = 0.0 - limit.excess(result.states, result.inputs).max()
-            ranked.append((distance / scale[limit.signal.index], limit.name, f"{distance:.3g}"))
+            ranked.append((distance / signals.scale[signals.index_of(limit.signal)], limit.name, f"{distance:.3g}"))
     return [(name, text) for _, name, text in sorted(ranked)[:_NEAREST_SHOWN]]

@@ -19,14 +19,14 @@ class Margin:
 
 
 def margins_of(design: DesignValue) -> list[Margin]:
-    scaled, signals = design._scaled, design._scaled.model.signals
+    scaled, signals = design._scaled, design._scaled.model.signals.hardened
     user_limits = {side: scaled.user_limits(upper=side > 0) for side in (-1, 1)}
     margins = []
     for limit in limits_of(design.problem):
-        index = limit.signal.index
-        plain, tightened = (signals.upper, scaled.upper) if limit.side > 0 else (signals.lower, scaled.lower)
+        index = signals.index_of(limit.signal)
+        plain, tightened = signals.upper if limit.side > 0 else signals.lower, scaled.all_limits[limit.side > 0]
         if np.isfinite(plain[index]):
             shift = tightened[:, index] - plain[index]
-            shares = -shift / plain[index] if plain[index] else np.zeros_like(shift)
+            shares = -shift / plain[index] if limit.side * plain[index] > 0 else np.zeros_like(shift)
             margins.append(Margin(limit, user_limits[limit.side][:, index], shares))
     return margins

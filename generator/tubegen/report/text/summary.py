@@ -1,6 +1,6 @@
 """A design as plain data in the user's names and units, for the command line and the report."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -26,6 +26,7 @@ class LimitSummary:
     margin: float
     room: float  # from the set-point to the limit
     share: float  # margin / room
+    soft: bool
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,9 @@ class Summary:
     precision: str
     states: tuple[str, ...]
     inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    delay: tuple[int, ...]
+    preview: bool
     x_ref: list[float]
     u_ref: list[float]
     K: Matrix | None
@@ -67,7 +71,7 @@ def summarise(design: DesignValue) -> Summary:
     problem, scaled, findings = design.problem, design._scaled, design._findings
     model, options, K = scaled.model, problem.controller, design.K
     share = tube.shares(model, tube.margins(model, scaled.response, scaled.allowance)[:, -1]).max(axis=0)
-    on_inputs, pace = model.signals.on_input, scenario_pace(design)
+    on_inputs, pace = model.signals.is_actuator, scenario_pace(design)
     return Summary(
         name=problem.name,
         guarantee=design.guarantee,
@@ -79,6 +83,9 @@ def summarise(design: DesignValue) -> Summary:
         precision=problem.solver.precision,
         states=model.signals.names("state"),
         inputs=model.signals.names("input"),
+        outputs=problem.plant.outputs,
+        delay=problem.plant.delay,
+        preview=options.preview,
         x_ref=design.x_ref.tolist(),
         u_ref=design.u_ref.tolist(),
         K=None if K is None else K.tolist(),
@@ -105,7 +112,16 @@ def summarise(design: DesignValue) -> Summary:
 def _limits(design: DesignValue) -> tuple[LimitSummary, ...]:
     scaled, model = design._scaled, design._scaled.model
     margin = tube.margins(model, scaled.response, scaled.allowance)[:, -1]
+    if scaled.soft_bounds is not None:
+        model, soft, (lower, upper) = (
+            replace(model, signals=model.signals.hardened),
+            model.signals.is_soft,
+            scaled.soft_bounds,
+        )
+        with np.errstate(invalid="ignore"):  # a side without a limit is not listed
+            margin = np.where(soft, [lower[-1] - model.signals.lower, model.signals.upper - upper[-1]], margin)
     rooms, shares, unit = tube.rooms(model), tube.shares(model, margin), model.signals.scale
+    shares = np.where(model.signals.is_soft, np.minimum(shares, 1.0), shares)  # a set-point may be beyond one
     limits = []
     for index, signal in enumerate(model.signals):
         for side in np.flatnonzero(np.isfinite(rooms[:, index])):
@@ -120,6 +136,7 @@ def _limits(design: DesignValue) -> tuple[LimitSummary, ...]:
                     margin=inward,
                     room=float(unit[index] * rooms[side, index]),
                     share=float(shares[side, index]),
+                    soft=signal.soft,
                 )
             )
     return tuple(limits)
@@ -131,7 +148,10 @@ def _meaning(design: DesignValue) -> str:
             "Once a step has returned OPTIMAL or SAFE, no limit is crossed for as long as the disturbance stays in W, "
             "at any iteration budget"
         )
-        return text + (" and for any set-point." if design.problem.controller.tracking else ".")
+        text += " and for any set-point." if design.problem.controller.tracking else "."
+        return text + " Soft limits are outside that: they are met whenever they can be." * bool(
+            design.problem.constraints.soft
+        )
     if design.guarantee == "approximate":
         return (
             "The limits hold while the controller has a plan. That it keeps one rests on L(N) being negligible, "
@@ -149,7 +169,8 @@ def _assumptions(design: DesignValue) -> tuple[str, ...]:
         return ()
     assumptions = [
         "Everything that the linear model leaves out, model error included, stays in W at every step.",
-        "The whole state is measured without noise, and the input is applied without delay.",
+        "The whole state is measured without noise, and the input "
+        + ("acts after exactly its delay." if any(design.problem.plant.delay) else "is applied without delay."),
     ]
     if spans := range_texts(design):
         assumptions.append(

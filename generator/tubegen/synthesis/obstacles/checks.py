@@ -63,7 +63,7 @@ def check_stabilisable(formulation: Formulation, model: PredictionModel) -> None
     for value, parts in linear.hidden_modes(model.A, model.B):
         if abs(value) >= linear.MARGINAL:
             mode = mode_text(formulation.signals, value, parts)
-            state = formulation.signals.names("state")[int(np.argmax(parts))]
+            state = formulation.signals.state_name(np.argmax(parts))
             raise Obstacle(
                 "unstabilisable",
                 f"The plant cannot be stabilised: no input moves {mode}, and it does not decay. "
@@ -72,11 +72,7 @@ def check_stabilisable(formulation: Formulation, model: PredictionModel) -> None
 
 
 def check_detectable(formulation: Formulation, A: Array, Q: Array, key: str) -> None:
-    # With a unit diagonal, a weight that is merely small is not taken for a missing one.
-    size = np.sqrt(np.maximum(np.diag(Q), 1e-300))
-    values, vectors = np.linalg.eigh(Q / size / size[:, None])
-    weighed = (size * (np.diag(Q) > 0))[:, None] * vectors[:, values > 1e-12]
-    for value, parts in linear.hidden_modes(A.T, weighed):
+    for value, parts in linear.hidden_modes(A.T, linear.weighted_directions(Q)):
         if abs(value) >= linear.MARGINAL:
             mode = mode_text(formulation.signals, value, parts)
             raise Obstacle("undetectable", f"{key} puts no weight on {mode}, which does not decay by itself.")

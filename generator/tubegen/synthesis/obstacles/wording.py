@@ -38,6 +38,6 @@ def series(words: Sequence[str], most: int = 6) -> str:
 
 def mode_text(signals: SignalTable, value: complex, parts: Array) -> str:
     """Such as "the mode at 1.2 (mostly x2)"."""
-    main = [signals.names("state")[i] for i in np.argsort(-parts, kind="stable")[:4] if parts[i] > 0.3 * parts.max()]
+    main = [signals.state_name(i) for i in np.argsort(-parts, kind="stable")[:4] if parts[i] > 0.3 * parts.max()]
     place = f"{value.real:.6g}" if abs(value.imag) < 1e-9 else f"{value.real:.6g} +- {abs(value.imag):.6g}j"
     return f"the mode at {place} (mostly {', '.join(main)})"

@@ -15,8 +15,9 @@ def find_travel(model: PredictionModel, far: NDArray[np.bool_]) -> Travel:
     """`far` says which states' limits are. Windows are one scale, and shared directions do not move the origin yet."""
     n, m, signals = model.n, model.m, model.signals
     moving = model.A - np.eye(n)
-    unlimited = np.isinf(signals.lower[m : m + n]) & np.isinf(signals.upper[m : m + n])
-    single = (np.abs(moving).max(axis=0) <= 1e-15) & ~signals.state_rows.any(axis=0) & (far | unlimited)
+    soft = signals.is_soft[m : m + n]  # such a limit is held in the first origin's frame
+    unlimited, far = np.isinf(signals.lower[m : m + n]) & np.isinf(signals.upper[m : m + n]) & ~soft, far & ~soft
+    single = (np.abs(moving).max(axis=0) <= 1e-15) & ~_limited_rows(model).any(axis=0) & (far | unlimited)
     shared, shared_pivots = _shared_directions(model, np.flatnonzero(unlimited & ~single))
 
     free, rails = (np.flatnonzero(single & kind).tolist() for kind in (unlimited, ~unlimited))
@@ -26,13 +27,17 @@ def find_travel(model: PredictionModel, far: NDArray[np.bool_]) -> Travel:
     return Travel(directions, pivots, len(pivots) - len(rails), np.ones(len(pivots)), distance)
 
 
+def _limited_rows(model: PredictionModel) -> Array:
+    return model.signals.rows[model.signals.is_row, model.m :]
+
+
 def _shared_directions(model: PredictionModel, among: NDArray[np.intp]) -> tuple[Array, list[int]]:
     """Such as both angles of a flexible shaft, turned alike."""
     none: tuple[Array, list[int]] = np.zeros((model.n, 0)), []
     if len(among) < 2:
         return none
-    conditions = np.vstack([model.A - np.eye(model.n), model.signals.state_rows])[:, among]
-    sizes = np.vstack([np.abs(model.A) + np.eye(model.n), np.abs(model.signals.state_rows)])[:, among].sum(axis=1)
+    conditions = np.vstack([model.A - np.eye(model.n), _limited_rows(model)])[:, among]
+    sizes = np.vstack([np.abs(model.A) + np.eye(model.n), np.abs(_limited_rows(model))])[:, among].sum(axis=1)
     conditions = conditions[sizes > 0] / sizes[sizes > 0, None]
     _, values, right = np.linalg.svd(conditions)
     basis = right[np.count_nonzero(values > _AT_REST) :].T

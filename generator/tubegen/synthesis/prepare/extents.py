@@ -49,7 +49,7 @@ def longest_plan(formulation: Formulation, scaled: Scaled, pivot: int) -> float:
     online, (n, m) = posed_problem(scaled, options), model.B.shape
     reach = np.where(model.travel.moved, np.inf, model.reach[m:])
     lower, upper = np.maximum(model.state_limits[0], -reach), np.minimum(model.state_limits[1], reach)
-    on_state = ~model.signals.on_input & model.signals.of_kind("row")
+    on_state = ~model.signals.on_input & model.signals.is_row
     identity, travel = np.eye(n), model.travel
     twists = (identity - travel.directions @ identity[list(travel.pivots)])[travel.moved]
     starts = [

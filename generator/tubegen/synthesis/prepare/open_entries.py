@@ -44,6 +44,41 @@ def cheapest(model: PredictionModel, point: Array, directions: Array) -> Array:
     return point - directions @ np.linalg.lstsq(root @ directions, root @ point, rcond=None)[0]
 
 
+def output_rows(formulation: Formulation, model: PredictionModel) -> Array:
+    """From a scaled point at rest to the outputs' deviations, in the user's units."""
+    rows = np.array([np.concatenate([output.input_row, output.state_row]) for output in formulation.outputs])
+    return np.pad(rows, ((0, 0), (0, len(model.memory)))) * np.concatenate([model.u_scale, model.x_scale])
+
+
+def output_gain(
+    formulation: Formulation, model: PredictionModel, directions: Array, aimed: NDArray[np.bool_]
+) -> tuple[Array, Array]:
+    """The cheapest move along these directions per unit of the outputs that are `aimed` at, and the directions that
+    those outputs leave open. Where they cannot all be met, it is the best fit under their weight."""
+    rows = output_rows(formulation, model)[aimed]
+    sizes = np.abs(rows).sum(axis=1)
+    left, singular, right = np.linalg.svd(rows / sizes[:, None] @ directions)
+    rank = np.count_nonzero(singular > NEGLIGIBLE)
+    root = weight_root(_output_weight(formulation, model, aimed, rows, sizes))
+    met = np.linalg.lstsq(root @ left[:, :rank], root / sizes, rcond=None)[0]
+    gain, spare = directions @ right[:rank].T @ (met / singular[:rank, None]), directions @ right[rank:].T
+    return (cheapest(model, gain, spare) if spare.size else gain), spare
+
+
+def _output_weight(
+    formulation: Formulation, model: PredictionModel, aimed: NDArray[np.bool_], rows: Array, sizes: Array
+) -> Array:
+    """On the outputs as shares of their ranges: Qy; else Q if they are states; else all alike."""
+    on_states, Qy = rows[:, model.m :] / sizes[:, None], formulation.controller.Qy
+    if Qy is not None:
+        weight = Qy[np.ix_(aimed, aimed)] * np.outer(sizes, sizes)
+    elif np.all(np.count_nonzero(rows, axis=1) == 1) and not rows[:, : model.m].any():
+        weight = on_states @ model.Q @ on_states.T
+    else:
+        weight = np.eye(len(rows))
+    return weight / (weight.max() or 1.0) + _UNWEIGHTED * np.eye(len(rows))
+
+
 def weight_root(weight: Array) -> Array:
     """S with S'S = weight, but for rounding that has left a semidefinite Q slightly indefinite."""
     size = np.sqrt(np.diag(weight))

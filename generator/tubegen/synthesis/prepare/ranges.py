@@ -17,6 +17,7 @@ from tubegen.numerics import linear
 
 _LOOSE = 50.0  # a limit this many times beyond the natural range says nothing about the range
 _HEADROOM = 2.0
+_NO_LIMIT = 1e15
 _QUICK_BOX = 1e9  # the rows' nonzero entries times the square of the columns that they use; about a minute
 _boxes: WeakKeyDictionary[Formulation, dict[bytes, tuple[Array, Array]]] = WeakKeyDictionary()
 
@@ -28,7 +29,23 @@ def ranges(
     """The scales, and which of them no limit proves. `visited` are points that operation is known to include.
 
     Excursions last `stride` times as long as `excursion_steps`. `trusting` takes even a very loose limit at its word.
+    The points are of the plant's own states. The memory has the ranges of its inputs.
     """
+    m, memory, signals = formulation.m, formulation.memory, formulation.signals
+    known = np.stack([signals.soft_lower, signals.soft_upper])[:, : len(centre)]
+    if formulation.plain is not formulation:
+        known[:, :m] = memory.before
+        for step in signals.select("step"):
+            known[:, step.input_row.argmax()] += formulation.controller.horizon * np.array([step.lower, step.upper])
+        known[:, :m] = np.clip(known[:, :m], signals.lower[:m], signals.upper[:m])
+    visited = [*visited, *np.where(np.abs(known) < _NO_LIMIT, known, centre)]
+    scale, assumed = _plain_ranges(formulation.plain, centre, visited, stride, trusting, signals.of_kind("step").any())
+    return memory.extended_point(scale), memory.extended_point(assumed.astype(float)) > 0
+
+
+def _plain_ranges(
+    formulation: Formulation, centre: Array, visited: list[Array], stride: int, trusting: bool, has_steps: np.bool_
+) -> tuple[Array, NDArray[np.bool_]]:
     m = formulation.m
     seen = np.max([np.zeros_like(centre), *(np.abs(point - centre) for point in visited)], axis=0)
     seen[seen < 1e-12 * np.abs(centre)] = 0.0
@@ -49,7 +66,7 @@ def ranges(
         assumed = np.isinf(far)
     one_sided = np.where(known <= _LOOSE * natural, known, 0.0)
     scale = np.where(assumed, np.maximum(_HEADROOM * natural, one_sided), far)
-    if np.isinf(sides[:, :m]).all() and not formulation.signals.input_rows.size:
+    if np.isinf(sides[:, :m]).all() and not formulation.signals.input_rows.size and not has_steps:
         scale[:m] = np.maximum(scale[:m], _HEADROOM * _unlimited_inputs(formulation, scale))
     return scale, assumed
 
@@ -58,7 +75,11 @@ def _unlimited_inputs(formulation: Formulation, scale: Array) -> Array:
     """Where no input has a limit, plans use what the weights ask for, from anywhere within the states' ranges."""
     options, u, x = formulation.controller, scale[: formulation.m], scale[formulation.m :]
     Q = np.eye(len(x)) if options.Q is None else options.Q * np.outer(x, x)
-    R = np.eye(len(u)) if options.R is None else options.R * np.outer(u, u)
+    R = (
+        np.eye(len(u))
+        if options.R is None
+        else (options.R + (0.0 if options.R_du is None else options.R_du)) * np.outer(u, u)
+    )
     try:
         K, _ = linear.lqr(formulation.A * x / x[:, None], formulation.B * u / x[:, None], Q, R)
     except np.linalg.LinAlgError:  # reported later, with names
@@ -77,9 +98,10 @@ def excursion_steps(formulation: Formulation) -> int:
 
 def _bounding_box(formulation: Formulation, centre: Array) -> tuple[Array, Array]:
     """The box limits, narrowed by what the rows imply."""
-    signals, is_row = formulation.signals, formulation.signals.of_kind("row")
+    signals, is_row = formulation.signals, formulation.signals.is_row
     lower, upper = signals.lower[~is_row], signals.upper[~is_row]
-    rows, bounds = signals.rows[is_row], signals.upper[is_row]
+    sides = np.concatenate([signals.upper[is_row], -signals.lower[is_row]])
+    rows, bounds = np.vstack([signals.rows[is_row], -signals.rows[is_row]])[sides < np.inf], sides[sides < np.inf]
     used = np.flatnonzero(np.abs(rows).sum(axis=0))
     if not used.size:
         return lower, upper

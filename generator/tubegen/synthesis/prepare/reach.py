@@ -9,12 +9,11 @@ import numpy as np
 
 from tubegen._arrays import Array
 from tubegen.model import rounding, tube
-from tubegen.model.design import Scaled
+from tubegen.model.design import Response, Scaled
 from tubegen.model.formulation import Formulation
 from tubegen.model.prediction import PredictionModel
 from tubegen.model.responses import ResponseBuilder
 from tubegen.model.travel import STRAY
-from tubegen.numerics import linear
 from tubegen.synthesis.prepare.directions import find_travel
 from tubegen.synthesis.prepare.extents import farthest_steady, longest_plan, ranges_hold, reachable
 from tubegen.synthesis.prepare.ranges import may_start_far
@@ -24,6 +23,7 @@ _WIDEST = 8.0  # scales: twice the extent of a terminal set that no limit bounds
 # Shares of a limit's room that may go to rounding.
 _NEARLY_FREE = 1e-3
 _WORTH_A_LONG_WAY = 5e-3
+_WORTH_GIVING_WAY = 0.02
 _WORTH_THE_SAME_SET = 0.1  # a shorter scale cuts the terminal set short, which slows a gently weighted move
 _WORTH_A_SET_POINT = 0.2
 _WORTH_THE_START = 0.9  # of what the other margins leave
@@ -60,14 +60,16 @@ def reaching_model(formulation: Formulation, centre: Array, target: Array | None
     return model if frugal else _with_reach(formulation, model)
 
 
-def fitted_to_plans(formulation: Formulation, scaled: Scaled) -> PredictionModel:
+def fitted_to_plans(formulation: Formulation, scaled: Scaled, frugal: bool) -> PredictionModel:
     """The model with each direction's scale, window and distance taken from the plans that this design allows."""
     model, travel = scaled.model, scaled.model.travel
     spans = np.array([longest_plan(formulation, scaled, pivot) for pivot in travel.pivots])
     factors = np.clip(spans, 1e-3, 1.0)
     taken = tube.final_margins(model, scaled.response, scaled.allowance).max(axis=0)[model.m + np.array(travel.pivots)]
     # The start and every later stage are within a span of the steady state, and a rail's limit takes its margin too.
-    window = STRAY + 1.1 * (2 * spans + taken * (np.arange(len(travel)) >= travel.free)) / factors + 0.01
+    # The origin follows the measured state, from which a plan's start is a delay away.
+    way = 2 * spans + model.memory.delay * rounding.step_lengths(model)
+    window = STRAY + 1.1 * (way + taken * (np.arange(len(travel)) >= travel.free)) / factors + 0.01
     model = _with_windows(_shrunk(formulation, model, factors), window)
     if travel.alone.all():
         return model
@@ -83,6 +85,10 @@ def fitted_to_plans(formulation: Formulation, scaled: Scaled) -> PredictionModel
     affordable = _WORTH_THE_START * (left / slope).min()
     if affordable >= needed:  # part of the way would be of no use
         wanted = max(wanted, min(1.2 * needed, affordable))
+    if frugal:  # the design's own response may answer that rounding far more strongly than the quick one
+        response = scaled.response.rescaled(model.x_scale / scaled.model.x_scale)
+        own = _rounding_shares(formulation, allowed(wanted), response=response) / left
+        wanted *= _WORTH_A_LONG_WAY / own.max() if own.max() >= 1 else 1.0
     return allowed(float(f"{min(wanted, 1e9):.3g}"))
 
 
@@ -139,6 +145,8 @@ def _with_reach(formulation: Formulation, model: PredictionModel) -> PredictionM
     slope = np.maximum(_rounding_shares(formulation, replace(model, reach=model.reach + assumed)) - plain, 1e-15)
     if not np.isfinite(slope).all():
         return model
+    if model.signals.is_soft.any():  # such a limit may give way by many times its own size
+        return at(_rounded(1 + min(_WORTH_GIVING_WAY / slope.max(), _WIDEST**2)))
     if not may_start_far(formulation):
         margins = np.maximum(_rounding_shares(formulation, model, with_disturbance=True), 1e-12)
         return at(_rounded(1 + min((_UNNOTICED * margins / slope).min(), _WIDEST)))
@@ -150,13 +158,13 @@ def _with_reach(formulation: Formulation, model: PredictionModel) -> PredictionM
 
 def _with_input_reach(formulation: Formulation, model: PredictionModel) -> PredictionModel:
     """An input without a limit takes whatever the cost asks of it, which its scale only guesses."""
-    m, unlimited = model.m, model.range_assumed[: model.m]
+    unlimited = model.memory.extended_point(np.pad(model.range_assumed[: model.m], (0, model.plant_n)))
     if not unlimited.any():
         return model
-    wider = replace(model, reach=model.reach + np.pad(unlimited, (0, model.n)))
+    wider = replace(model, reach=model.reach + unlimited)
     slope = (_rounding_shares(formulation, wider) - _rounding_shares(formulation, model)).max()
     factor = _rounded(1 + min(_WORTH_A_LONG_WAY / max(np.nan_to_num(slope, nan=1.0), 1e-15), _WIDEST**2))
-    return replace(model, reach=np.concatenate([np.where(unlimited, factor, 1.0), model.reach[m:]]))
+    return replace(model, reach=np.where(unlimited, factor, model.reach))
 
 
 def _rounded(factor: float) -> float:
@@ -164,19 +172,21 @@ def _rounded(factor: float) -> float:
     return float(2 ** (np.floor(4 * np.log2(factor)) / 4))
 
 
-def _rounding_shares(formulation: Formulation, model: PredictionModel, with_disturbance: bool = False) -> Array:
-    """(2, signals): about what rounding takes of each limit's room, from a response that is quick to find."""
+def _rounding_shares(
+    formulation: Formulation, model: PredictionModel, with_disturbance: bool = False, response: Response | None = None
+) -> Array:
+    """(2, signals): about what rounding takes of each limit's room, by default for a response that is quick to find."""
     options = formulation.controller
     try:
-        gain, _ = linear.lqr(model.A, model.B, model.Q, model.R)
+        gain, _ = model.lqr()
         builder = ResponseBuilder(model, options.horizon, options.horizon - 1, gain)
-        response = builder.follow()
+        response = response or builder.follow()
     except np.linalg.LinAlgError:  # reported later, with names
         return np.full_like(tube.rooms(model), np.inf)
     if options.terminal == "equality":
         response = builder.close(response) or response
     allowance = rounding.allowance(model, options.horizon, formulation.precision, gain)
-    calm = model if with_disturbance else replace(model, H=model.H[:, :0], w_center=0 * model.w_center)
+    calm = model if with_disturbance else model.calm
     margin = tube.final_margins(calm, response, allowance)
     if options.terminal in ("polytope", "ellipsoid"):
         margin = margin + tube.tail_margins(calm, response.states[-1], allowance.widening, allowance.terminal_box, gain)

@@ -12,8 +12,10 @@ from tubegen.model.prediction import PredictionModel
 from tubegen.model.responses import ResponseBuilder
 from tubegen.model.travel import no_travel
 from tubegen.numerics import linear
+from tubegen.problem.sections import Disturbance
 from tubegen.synthesis.prepare.ranges import excursion_steps, may_start_far, ranges
 
+IDLE_WEIGHT = 1e-3  # of R_du; the inputs then return in about 30 samples
 _STRIDES = (8, 64, 512, 4096)
 # Shares of a limit's room that float32 rounding may take: for a range that the plant can reach, and for one it cannot.
 _WORTH_REACHING = 0.2
@@ -25,7 +27,7 @@ def model_around(formulation: Formulation, centre: Array, target: Array | None =
 
     Wide scales assume less about operation, but cost rounding margin. They are widened while that is cheap.
     """
-    start = formulation.operating_point
+    start = formulation.plain.operating_point
     if formulation.start is not None:
         start = np.concatenate([centre[: formulation.m], formulation.start])
     visited = [start] if target is None else [start, target]
@@ -56,7 +58,7 @@ def _settling_steps(formulation: Formulation, model: PredictionModel) -> float:
     if formulation.controller.Q is None:
         return 0.0
     try:
-        gain, _ = linear.lqr(model.A, model.B, model.Q, model.R)
+        gain, _ = model.lqr()
     except np.linalg.LinAlgError:
         return 0.0
     return 1 / (1 - linear.spectral_radius(model.A + model.B @ gain))
@@ -75,7 +77,7 @@ def rounding_cost(formulation: Formulation, model: PredictionModel) -> float:
     if formulation.controller.terminal == "equality":
         response = builder.close(response) or response
     widening = rounding.allowance(model, horizon, "float32", gain).widening
-    calm = replace(model, H=model.H[:, :0], w_center=0 * model.w_center)
+    calm = model.calm
     margin = tube.supports(calm, tube.signal_response(model, response), widening).sum(axis=1)
     margin += tube.tail_margins(calm, response.states[-1], widening, 0 * widening, gain)
     room = tube.rooms(model)
@@ -83,7 +85,9 @@ def rounding_cost(formulation: Formulation, model: PredictionModel) -> float:
 
 
 def scaled_model(formulation: Formulation, centre: Array, scale: Array, assumed: NDArray[np.bool_]) -> PredictionModel:
-    n, m = formulation.B.shape
+    """`centre` is a point of the plant's own states."""
+    (n, m), memory = formulation.B.shape, formulation.memory
+    centre = memory.extended_point(centre)
     u_scale, x_scale = scale[:m], scale[m:]
     A = formulation.A * (x_scale / x_scale[:, None])
     B = formulation.B * (u_scale / x_scale[:, None])
@@ -91,10 +95,24 @@ def scaled_model(formulation: Formulation, centre: Array, scale: Array, assumed:
     signals = formulation.signals.scaled(centre, scale)
 
     # Bryson's rule: half the range between two limits, else the scale.
-    bryson = np.where(assumed, 1.0, np.minimum((signals.upper - signals.lower)[: m + n] / 2, 1.0))
-    bryson = 1 / np.where(bryson > 0, bryson, 1.0) ** 2
+    width = (signals.hardened.upper - signals.hardened.lower)[: m + n]
+    bryson = np.where(assumed & ~signals.is_soft[: m + n], 1.0, np.minimum(width / 2, 1.0))
+    bryson = ~signals.of_kind("memory")[: m + n] / np.where(bryson > 0, bryson, 1.0) ** 2
     Q, R, W = formulation.controller.Q, formulation.controller.R, formulation.disturbance
     steady_x, steady_u = linear.steady_basis(A, B)
+    steady_x = memory.extended(steady_x[: n - len(memory)], steady_u)  # so that a step at rest is exactly zero
+    Q = np.diag(bryson[m:]) if Q is None else Q * np.outer(x_scale, x_scale)
+    R = np.diag(bryson[:m]) if R is None else R * np.outer(u_scale, u_scale)
+    R_du = formulation.controller.R_du
+    if R_du is not None:
+        R_du = R_du * np.outer(u_scale, u_scale)
+        R = R + _weight_on_idle_inputs(Q, R, R_du, steady_x, steady_u)
+    on_plant = Disturbance(np.zeros(n), np.zeros((n, 0)))
+    if W is not None:
+        on_plant = Disturbance(W.center / x_scale, W.H / x_scale[:, None])
+    w_center, H = on_plant.center, on_plant.H
+    if memory.delay:
+        w_center, H = (np.linalg.matrix_power(A, memory.delay) @ part for part in (w_center, H))
     return PredictionModel(
         x_ref=centre[m:].copy(),
         u_ref=centre[:m].copy(),
@@ -103,21 +121,38 @@ def scaled_model(formulation: Formulation, centre: Array, scale: Array, assumed:
         range_assumed=assumed,
         A=A,
         B=B,
-        Q=np.diag(bryson[m:]) if Q is None else Q * np.outer(x_scale, x_scale),
-        R=np.diag(bryson[:m]) if R is None else R * np.outer(u_scale, u_scale),
+        Q=Q,
+        R=R,
         signals=signals,
-        w_center=np.zeros(n) if W is None else W.center / x_scale,
-        H=np.zeros((n, 0)) if W is None else W.H / x_scale[:, None],
+        w_center=w_center,
+        H=H[:, H.any(axis=0)],
         steady_x=steady_x,
         steady_u=steady_u,
         reach=np.ones(m + n),
         travel=no_travel(n),
+        memory=memory,
+        plant_w=on_plant,
+        R_du=R_du if len(memory) else None,
     )
+
+
+def _weight_on_idle_inputs(Q: Array, R: Array, R_du: Array, steady_x: Array, steady_u: Array) -> Array:
+    """With more inputs than weighted outputs, R = 0 leaves steady states that cost nothing. The inputs would wander
+    among them for ever, so that combination, and no other, gets a little of the steps' weight."""
+    seen = [
+        np.linalg.qr(linear.weighted_directions(weight))[0].T @ basis
+        for weight, basis in ((Q, steady_x), (R, steady_u))
+    ]
+    _, sizes, right = np.linalg.svd(np.vstack([*seen, np.zeros_like(steady_u)]))
+    idle = steady_u @ right[sizes < 1e-9].T
+    idle = idle[:, np.abs(idle).max(axis=0) > 1e-9]
+    return IDLE_WEIGHT * R_du @ idle @ np.linalg.pinv(idle.T @ R_du @ idle) @ idle.T @ R_du
 
 
 def rescaled(formulation: Formulation, model: PredictionModel, factors: Array, reweigh: bool) -> PredictionModel:
     """With the states' scales multiplied by `factors`. Default weights follow them only if asked to."""
-    centre, scale = np.concatenate([model.u_ref, model.x_ref]), np.concatenate([model.u_scale, model.x_scale * factors])
+    centre = np.concatenate([model.u_ref, model.x_ref[: model.plant_n]])
+    scale = np.concatenate([model.u_scale, model.x_scale * factors])
     other = scaled_model(formulation, centre, scale, model.range_assumed)
     directions = model.travel.directions / factors[:, None] * factors[list(model.travel.pivots)]
     directions[list(model.travel.pivots)] = np.eye(len(model.travel))

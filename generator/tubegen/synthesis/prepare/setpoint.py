@@ -13,25 +13,31 @@ from tubegen.model.formulation import Formulation, formulate, partial_point
 from tubegen.model.prediction import PredictionModel
 from tubegen.numerics import conic
 from tubegen.problem.sections import Reference
-from tubegen.synthesis.obstacles.wording import vector_text
+from tubegen.synthesis.obstacles.wording import series, vector_text
 from tubegen.synthesis.prepare import open_entries, unsteady
 from tubegen.synthesis.prepare.ranges import ranges
-from tubegen.synthesis.prepare.scaling import scaled_model
+from tubegen.synthesis.prepare.scaling import IDLE_WEIGHT, scaled_model
 
 _ALWAYS_ROUNDED = 1e-3  # of the range; closer than this, a set-point is rounded whatever its digits
 _NEVER_ROUNDED = 1e-2
 
 
 def model_at_operating_point(formulation: Formulation) -> PredictionModel:
-    centre, typed = formulation.operating_point, formulation.set_point
-    return scaled_model(formulation, centre, *ranges(formulation, centre, [np.where(np.isnan(typed), centre, typed)]))
+    """Of the plant alone, with no memory."""
+    plain = formulation.plain
+    centre, typed = plain.operating_point, plain.set_point
+    return scaled_model(plain, centre, *ranges(plain, centre, [np.where(np.isnan(typed), centre, typed)]))
 
 
 def complete(formulation: Formulation, model: PredictionModel) -> tuple[Array, list[str]]:
     """The steady state nearest to what was typed and, among those, to the operating point, `model`'s origin."""
-    if np.isnan(formulation.set_point).all():
-        return formulation.operating_point, []
-    point, notes = _rounded(formulation, model)
+    is_open = np.isnan(formulation.set_point).all()
+    point, notes = (formulation.operating_point, []) if is_open else _rounded(formulation, model)
+    if not np.isnan(formulation.target).all():
+        point, more = _with_open_entries(formulation, model, point)
+        return point, notes + more + _missed_outputs(formulation, model, point)
+    if is_open:
+        return point, notes
     # Lists keep the completion in ranges wherever it has a controller, so that their set-points stay as released.
     hopeless = not formulation.controller.tracking and open_entries.excess(model, _scaled(model, point)) > 1e-12
     if not (formulation.set_point_by_name or hopeless):
@@ -42,13 +48,14 @@ def complete(formulation: Formulation, model: PredictionModel) -> tuple[Array, l
 
 def steady_state_by_name(design: DesignValue, given: Reference) -> tuple[Array, Array]:
     """(x, u) for a later set-point: what the spec would make of it, or the nearest steady state if it is none."""
-    formulation, scaled = formulate(design.problem), design._scaled
+    formulation, scaled = formulate(design.problem).plain, design._scaled
     typed = partial_point(given.u, given.x, formulation.m, formulation.n)
-    formulation = replace(formulation, set_point=typed, set_point_by_name=True)
+    target = np.full_like(formulation.target, np.nan) if given.y is None else given.y
+    formulation = replace(formulation, set_point=typed, target=target, set_point_by_name=True)
     model = model_at_operating_point(formulation)
     point = model.user_point(unsteady.nearest_point(model, _scaled(model, typed)))
-    margins = tube.final_margins(scaled.model, scaled.response, scaled.allowance)
-    margins = margins * scaled.model.signals.scale / model.signals.scale
+    margins = tube.final_margins(scaled.model, scaled.response, scaled.allowance) * scaled.model.signals.scale
+    margins = margins[:, [scaled.model.signals.index_of(signal) for signal in model.signals]] / model.signals.scale
     return split(model, _with_open_entries(formulation, model, point, margins)[0])
 
 
@@ -78,6 +85,10 @@ def _with_open_entries(
     """The steady state with the given entries of this one that is nearest to the operating point and has room."""
     given = ~np.isnan(formulation.set_point)
     directions = open_entries.open_directions(model, given)
+    if directions.size and (aimed := ~np.isnan(formulation.target)).any():
+        gain, directions = open_entries.output_gain(formulation, model, directions, aimed)
+        missed = (formulation.target - _outputs_at(formulation, point))[aimed]
+        point = np.where(given, point, model.user_point(_scaled(model, point) + gain @ missed))
     if not directions.size:
         return point, []
     nearest = open_entries.cheapest(model, _scaled(model, point), directions)
@@ -93,22 +104,47 @@ def _with_open_entries(
     ]
 
 
+def _outputs_at(formulation: Formulation, point: Array) -> Array:
+    return np.array([output.of(point[formulation.m :], point[: formulation.m]) for output in formulation.outputs])
+
+
+def _missed_outputs(formulation: Formulation, model: PredictionModel, point: Array) -> list[str]:
+    reached, sizes = _outputs_at(formulation, point), np.abs(open_entries.output_rows(formulation, model)).sum(axis=1)
+    missed = [
+        f"{formulation.outputs[i].name} = {reached[i] + 0.0:.7g} instead of {formulation.target[i]:.7g}"
+        for i in np.flatnonzero(np.abs(reached - formulation.target) > 1e-7 * sizes)
+    ]
+    return [f"No steady state has all of reference.y. The nearest has {series(missed)}."] if missed else []
+
+
+def idle_input_notes(formulation: Formulation, model: PredictionModel) -> list[str]:
+    """If the model's R is not the spec's."""
+    stated = formulation.controller.R
+    if stated is None or formulation.controller.R_du is None:
+        return []
+    added = np.diag(model.user_input_weight(model.R) - stated) / np.diag(formulation.controller.R_du + stated)
+    names = [formulation.signals[i].name for i in np.flatnonzero(added > 1e-6 * IDLE_WEIGHT)]
+    note = (
+        f"No weight says where {series(names or [''])} should rest, since the weighted signals leave that open. So R "
+        f"has {IDLE_WEIGHT:g} of R_du in that direction, which brings the inputs back to the set-point's."
+    )
+    return [note] * bool(names)
+
+
 def _scaled(model: PredictionModel, point: Array) -> Array:
     return model.scaled_point(point[: model.m], point[model.m :])
 
 
 def steady_state_for(model: PredictionModel, x: Array | None = None, u: Array | None = None) -> tuple[Array, Array]:
     """The steady state (x, u) nearest to what is given and, among those, to the model's origin."""
-    typed = partial_point(u, x, model.m, model.n)
-    return (model.x_ref, model.u_ref) if np.isnan(typed).all() else split(model, _project(model, typed))
+    typed = partial_point(u, x, model.m, model.plant_n)
+    return split(model, model.user_point(np.zeros(len(typed))) if np.isnan(typed).all() else _project(model, typed))
 
 
 def _project(model: PredictionModel, typed: Array) -> Array:
     given = ~np.isnan(typed)
-    basis = np.vstack([model.steady_u, model.steady_x])
-    step = (
-        basis @ linalg.pinv(basis[given], atol=1e-10, rtol=0.0) @ model.scaled_point(*np.split(typed, [model.m]))[given]
-    )
+    basis, wanted = np.vstack([model.steady_u, model.steady_x])[: len(typed)], _scaled(model, typed)[: len(typed)]
+    step = basis @ linalg.pinv(basis[given], atol=1e-10, rtol=0.0) @ wanted[given]
     step[np.abs(step) < 1e-14 * np.abs(step).max()] = 0.0
     return model.user_point(step)
 

@@ -62,6 +62,8 @@ def roomier_gain(needs: Requirements, lqr_cost: Array) -> Array | None:
     model, n, m = needs.model, needs.model.n, needs.model.m
     if n > sdp.LARGEST_PLANT or 2 * n + m > _LARGEST_LMI:
         return None
+    if model.R_du is not None or model.signals.is_mixed.any():  # the LMIs take the input and the state apart
+        return None
     cost = lqr_cost + 1e-9 * np.trace(lqr_cost) * np.eye(n)
     shape = sdp.cholesky(cost)
     if shape is None:
@@ -88,7 +90,7 @@ def roomier_gain(needs: Requirements, lqr_cost: Array) -> Array | None:
     loop = model.A + model.B @ gain
     if linear.spectral_radius(loop) >= linear.MARGINAL:
         return None
-    excess = linear.lyapunov(loop, model.Q + gain.T @ model.R @ gain) - 1.001 * MOST_INFLATION * cost
+    excess = model.cost_to_go(gain) - 1.001 * MOST_INFLATION * cost
     return gain if np.linalg.eigvalsh(excess)[-1] <= 0 else None
 
 

@@ -1,5 +1,6 @@
 """Choosing the response that the spec's tightening method asks for."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from tubegen.model.design import Response
 from tubegen.model.formulation import Formulation
 from tubegen.model.responses import ResponseBuilder
 from tubegen.model.rounding import Allowance
+from tubegen.model.soft_limits import as_if_hard
 from tubegen.numerics import linear
 from tubegen.synthesis.obstacles.checks import check_detectable, closing_obstacle
 from tubegen.synthesis.obstacles.obstacle import Obstacle
@@ -18,6 +20,7 @@ from tubegen.synthesis.tightening import for_start, linear_program
 from tubegen.synthesis.tightening.lmi import LmiGain, lmi_gain
 
 _WORTH_OPENING = 0.1  # share of room that an open response must save to be preferred
+_WORTH_SHARING = 0.9  # of a limit's room
 _REWEIGHTINGS = 6
 
 
@@ -50,6 +53,17 @@ def choose_response(
     if heeds_start:
         note = "The margins were chosen to leave a plan from scenario.x0."
         return Choice(planned_response(formulation, builder, allowance, True, True).response, (note,))
+    if builder.model.signals.is_soft.any() and formulation.disturbance is not None:
+        # A soft limit has its say in the response, unless that would leave a hard one short of room.
+        mindful = replace(builder, model=as_if_hard(builder.model))
+        with suppress(Obstacle):
+            choice = _chosen_by_method(formulation, mindful, allowance)
+            if _largest_share(mindful, allowance, choice.response) < _WORTH_SHARING:
+                return choice
+    return _chosen_by_method(formulation, builder, allowance)
+
+
+def _chosen_by_method(formulation: Formulation, builder: ResponseBuilder, allowance: Allowance) -> Choice:
     options = formulation.tightening
     equality = formulation.controller.terminal == "equality"
     if formulation.disturbance is None:
@@ -94,7 +108,7 @@ def _given_gain(formulation: Formulation, builder: ResponseBuilder) -> Array:
         Q = model.Q if options.Q is None else options.Q * np.outer(model.x_scale, model.x_scale)
         R = model.R if options.R is None else options.R * np.outer(model.u_scale, model.u_scale)
         check_detectable(formulation, model.A, Q, "tightening.Q")
-        return linear.lqr(model.A, model.B, Q, R)[0]
+        return replace(model, Q=Q, R=R).lqr()[0]
     assert options.K is not None
     gain = model.scaled_gain(options.K)
     radius = linear.spectral_radius(model.A + model.B @ gain)

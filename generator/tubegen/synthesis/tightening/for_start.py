@@ -82,7 +82,12 @@ def solve_for(goal: Goal, builder: ResponseBuilder, allowance: Allowance, base: 
             conditions.append(u[:, builder.free :] == following[:, builder.free :])
         values = rows @ cp.vstack([u, x[:, :-1]])
         keep_within(values[:, 1:], [margin[:, : N - 1] for margin in margins], clearance)
-        keep_within(values[:, :1], [np.zeros((len(rows), 1))] * 2, clearance, model.signals.on_input[limited])
+        keep_within(
+            values[:, :1],
+            list(tube.pending_margins(model, allowance)[:, -1, limited, None]),
+            clearance,
+            model.signals.on_input[limited],
+        )
         if goal.equality:
             conditions.append(error[:, N] == 0)
         else:
@@ -139,6 +144,7 @@ def _response(
     flat = tube.signal_response(model, base) @ (np.eye(n) - program.basis @ coordinates)
     rounding = np.abs(tube.signal_response(model, base)) @ allowance.widening + allowance.drift
     fixed = (tube.supports(model, flat, np.zeros(n)) + rounding).cumsum(axis=1) + allowance.reserve
+    fixed += tube.pending_margins(model, allowance)[:, -1:]
     zero = np.zeros((count, free + len(np.vstack(later)) // count))
     spread = sum((cp.abs(mixed(generator)) for generator in program.generators.T if generator.any()), cp.Constant(zero))
     sums = [cp.cumsum(spread + sign * mixed(coordinates @ model.w_center), axis=1) for sign in (-1, 1)]

@@ -20,7 +20,7 @@ from tubegen._arrays import Array
 from tubegen.model.design import Response
 from tubegen.model.responses import ResponseBuilder
 from tubegen.model.rounding import Allowance
-from tubegen.model.tube import rooms, signal_response, supports
+from tubegen.model.tube import pending_margins, rooms, signal_response, supports
 from tubegen.numerics import conic, linear
 
 _SUM_WEIGHT = 1e-3  # of the sum of shares, against the largest share
@@ -54,7 +54,7 @@ def quick_program(builder: ResponseBuilder, allowance: Allowance) -> Program:
     generators = coordinates @ model.H
     generators[:, np.abs(generators).max(axis=0, initial=0.0) <= 1e-12 * np.abs(model.H).max(axis=0)] = 0.0
     work = max(basis.shape[1] * (model.n + model.m) ** 3, 2e4)
-    by_rows = basis.shape[1] * int(model.signals.of_kind("row").sum()) * (model.n + model.m) ** 2
+    by_rows = basis.shape[1] * int(model.signals.is_row.sum()) * (model.n + model.m) ** 2
     if min(builder.free, _QUICK / work) * by_rows > _ROWS_PATIENCE * _QUICK:
         work = max(work, by_rows)
     boxed = bool(np.all(np.sum(np.abs(generators) > 1e-9 * np.abs(generators).max(axis=0, initial=0.0), axis=0) <= 1))
@@ -99,7 +99,7 @@ def solve_response(
     spread = sparse.kron(lengths[None, :], totals)
     centre = sparse.kron((coordinates @ model.w_center)[None, :], totals @ outputs)
     fixed = supports(model, signal_response(model, base) @ flat, allowance.widening).sum(axis=1)
-    fixed += builder.horizon * allowance.drift + allowance.reserve
+    fixed += builder.horizon * allowance.drift + allowance.reserve + pending_margins(model, allowance)[:, -1]
     c, magnitudes = len(limited), sparse.eye(values.shape[0])
     widths = [r * size, values.shape[0], c, c, 1]
 

@@ -81,7 +81,7 @@ def _room(formulation: Formulation, model: PredictionModel) -> Array:
 
 def _collect(model: PredictionModel, options: TighteningOptions, room: Array) -> _Data:
     n, m = model.n, model.m
-    rows = model.signals.rows / room[:, None]
+    rows = (model.signals.rows / room[:, None])[~model.signals.is_mixed]  # the paper's LMIs have no place for those
     state_rows, input_rows = (part[part.any(axis=1)] for part in (rows[:, m:], rows[:, :m]))
     centre = model.w_center[:, None][:, : int(model.w_center.any())]
     disturbances = [np.c_[model.H, centre]]
@@ -91,6 +91,7 @@ def _collect(model: PredictionModel, options: TighteningOptions, room: Array) ->
         disturbances = [(model.w_center + model.H @ corner)[:, None] for corner in corners]
     floor = _FLOOR * np.abs(np.hstack(disturbances)).max() * np.eye(n)
     state_rows = state_rows if state_rows.size else np.eye(n)  # without limits, gamma is measured against the scales
+    input_rows = input_rows if input_rows.size else np.eye(m)
     return _Data(model.A, model.B, state_rows, input_rows, disturbances, floor, options.rho, options.mu)
 
 

@@ -31,13 +31,14 @@ def surprise_bounds(design: DesignValue) -> SurpriseBounds:
     """The allowance's widening would do for the rounding, but it also covers a whole plan's, and can hide a small W."""
     model, precision = design._scaled.model, design.problem.solver.precision
     unit, plant = UNIT_ROUNDOFF[precision], np.hstack([model.B, model.A])
-    radius, reading = np.abs(model.H).sum(axis=1), reading_error(model, precision)
-    rounding = reading[model.m :] + np.abs(plant) @ reading + 2 * unit * np.abs(model.w_center)
+    W = model.plant_w
+    radius, reading = np.abs(W.H).sum(axis=1), reading_error(model, precision)
+    rounding = reading[model.m :] + np.abs(plant) @ reading + 2 * unit * np.abs(W.center)
     rounding[model.travel.single_states] += refinement_error(model, precision)
 
-    directions = _directions(model.H, radius + rounding).astype(precision).astype(float)
+    directions = _directions(W.H, radius + rounding).astype(precision).astype(float)
     of_product = (model.n + 4) * unit * (radius + rounding)
-    supports = np.abs(directions @ model.H).sum(axis=1) + np.abs(directions) @ (rounding + of_product)
+    supports = np.abs(directions @ W.H).sum(axis=1) + np.abs(directions) @ (rounding + of_product)
     terms = int(np.count_nonzero(plant, axis=1).max())
     return SurpriseBounds(directions, np.concatenate([radius + rounding, supports]), (terms + _ROUNDINGS) * unit)
 

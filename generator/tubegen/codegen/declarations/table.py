@@ -1,0 +1,24 @@
+"""One constant array of the C."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tubegen._arrays import Array
+from tubegen.model.rounding import UNLIMITED
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Without values, the design has no such table."""
+
+    name: str
+    size: str
+    values: Array | None
+    meaning: str
+    type: str = "real"
+
+
+def around_the_origin(lower: Array, upper: Array) -> tuple[Array, Array]:
+    """For bounds that the C divides by."""
+    return np.clip(lower, -UNLIMITED, -1e-12), np.clip(upper, 1e-12, UNLIMITED)
