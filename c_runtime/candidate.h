@@ -152,7 +152,7 @@ COLD void improve_candidate(controller *c)
         const real bound = above ? upper_bounds[i] : lower_bounds[i];
         const real from = side * (candidate[i] - bound);
 #if HAS_SOFT_LIMITS
-        if ((from > LIMIT_TOLERANCE) && is_soft(i)) { /* it has given way already, so the cost judges */
+        if ((from > NEAR_MISS) && is_soft(i)) { /* it has given way already, so the cost judges */
             continue;
         }
 #endif

@@ -242,6 +242,7 @@ typedef enum { OPTIMAL, SAFE, NO_PLAN, BAD_INPUT } status;
 #define STEADY_RESOLUTION 3.2e-06f           /* closer set-points count as the same */
 #define STEADY_TOLERANCE 0.0001f             /* a set-point may be this far from a steady state */
 #define MAX_REFERENCE_DISTANCE 16.0f         /* of theta_r from the kept plan's theta */
+#define MAX_SHORTFALL 100000.0f              /* of a trajectory's end, beyond the admissible steady states */
 #define NEARBY_SHARE 0.95f                   /* of the room, the most that a first plan's theta_r takes */
 #define SCHUR_SIGN 1.0f                      /* -1 where P is less than P_lqr */
 #define MAX_RADIUS 1.0f                      /* r of the terminal ball */
@@ -296,8 +297,7 @@ typedef enum { OPTIMAL, SAFE, NO_PLAN, BAD_INPUT } status;
 #define SOFT_LIMITS 44u                      /* their entries of z */
 #define SOFT_TAIL_AT 210u                    /* terminal rows: those signals after the horizon, and at rest */
 #define SOFT_TAIL_ROWS 18u
-#define TAIL_PRICE 0.014f                    /* the factor on those rows' prices */
-#define CROSSED_PRICE 0.031f                 /* that for a limit which x is beyond already */
+#define CROSSED_PRICE 0.031f                 /* the factor on the price of a limit that x is beyond already */
 
 /* The steady state that the design is made around, in the user's units */
 extern const real state_origin[NX];
@@ -419,6 +419,7 @@ extern const real initial_given_point[NU + NX];          /* The spec's set-point
 extern const uint32_t soft_places[SOFT_LIMITS];          /* Entries of z with soft bounds */
 extern const real soft_prices[STAGE_SIZE];               /* Of a unit of excess, per entry of a stage. 0: hard */
 extern const uint16_t tail_signals[SOFT_TAIL_ROWS];      /* Each row's entry */
+extern const real tail_factors[SOFT_TAIL_ROWS];          /* The factor on that entry's price */
 extern const real met_lower[STAGE_SIZE];                 /* The soft limits on x itself */
 extern const real met_upper[STAGE_SIZE];                 /* Their upper ones */
 extern const real steady_soft_lower[STAGE_SIZE];         /* The tightest soft lower bound of each entry of a stage */

@@ -53,7 +53,7 @@ OUT_OF_LINE real soft_price(const controller *c, size_t constraint)
 #if HAS_SOFT_TAIL
     const bool in_tail = constraint >= STAGES_END;
     const size_t signal = in_tail ? (size_t)tail_signals[constraint - SOFT_TAIL_AT] : (constraint % STAGE_SIZE);
-    const real price = in_tail ? (TAIL_PRICE * soft_prices[signal]) : soft_prices[signal];
+    const real price = in_tail ? (tail_factors[constraint - SOFT_TAIL_AT] * soft_prices[signal]) : soft_prices[signal];
 #else
     const size_t signal = constraint % STAGE_SIZE;
     const real price = soft_prices[signal];

@@ -100,13 +100,16 @@ COLD bool change_trajectory(controller *c, const real *y, uint32_t rows)
 #if TRACKING
         find_shortfall(c, shortfall);
 #endif
+        /* From farther away the offsets would be all rounding, and the plant makes for the last row at once. */
+        const bool is_resolved = max_norm_or_one(shortfall, NTHETA) < MAX_SHORTFALL;
         NO_UNROLL
         for (size_t k = HORIZON; k > 0u; k--) {
             const size_t row = DELAY + (k - 1u);
             real *offset = &c->offsets[(k - 1u) * NTHETA];
             real change[NY];
             for (size_t i = 0u; i < NY; i++) {
-                change[i] = (row < seen) ? clamp(y[(row * NY) + i] - last[i], -UNLIMITED, UNLIMITED) : ZERO;
+                change[i] =
+                    (is_resolved && (row < seen)) ? clamp(y[(row * NY) + i] - last[i], -UNLIMITED, UNLIMITED) : ZERO;
                 if ((c->preview_stages == 0u) && !is_within(change[i], ZERO)) {
                     c->preview_stages = k;
                 }

@@ -20,8 +20,9 @@ def test_the_spec_works_as_it_stands(path, tmp_path):
     result = tubegen.simulate(design, runs=3, disturbance="vertex")
     assert result.crossings == ()
     assert np.all(result.statuses == tubegen.Status.OPTIMAL)
-    error = np.abs(result.states - design.x_ref).mean(axis=0)
-    farthest = np.argmax(error[0] / design._scaled.model.x_scale)
+    until = min((change.step for change in design.problem.scenario.changes), default=None)
+    error = np.abs(result.states[:, :until] - design.x_ref).mean(axis=0)
+    farthest = np.argmax(error[0] / design._scaled.model.plant_scale)
     assert error[-10:, farthest].mean() < 0.15 * error[0, farthest]
 
 

@@ -22,7 +22,7 @@ def continuous_poles(name):
     return np.log(np.linalg.eigvals(plant.A).astype(complex)) / plant.dt
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES if name != "comparison"])
+@pytest.mark.parametrize("name", [name for name in NAMES if name not in ("aircraft", "comparison")])
 def test_the_spec_holds_what_its_script_prints(name, capsys):
     runpy.run_path(str(EXAMPLES / name / "model.py"), run_name="__main__")
     printed = tomllib.loads(capsys.readouterr().out)

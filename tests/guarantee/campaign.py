@@ -6,7 +6,8 @@ amount, a step finds no plan, or a step exceeds its budget. "moved in" counts th
 of the way out for a first plan: to at least 70% where ADMM used up its default budget, or to 99% where only float64
 finds one.
 
-Designs with input rows, whatever their guarantee, also get wild readings, under which only the input limits are judged.
+Designs with input rows or limits on steps, whatever their guarantee, also get wild readings, under which only those are
+judged. The "posed" plants have outputs, steps, delay, soft limits and preview.
 "on a row" counts the inputs that pressed on one.
 """
 
@@ -19,11 +20,13 @@ from pathlib import Path
 if __name__ == "__main__":
     sys.path[0] = str(Path(__file__).resolve().parents[1])
 
+import numpy as np
+
 import tubegen
 from guarantee import cases, trials
 from tubegen.errors import DesignError
 
-_ROW = "{:<66}{:>10}{:>9}{:>9}{:>9}{:>13}{:>10}{:>10}"
+_ROW = "{:<110}{:>10}{:>9}{:>9}{:>9}{:>13}{:>10}{:>10}"
 
 
 def main(arguments=None):
@@ -34,15 +37,22 @@ def main(arguments=None):
         try:
             design = tubegen.design(problem)
         except DesignError as error:
-            if not label.startswith("random"):
+            if not label.startswith(("random", "posed")):
                 raise
             print(f"{label}: no design. {str(error).splitlines()[0]}")
             continue
-        has_rows = len(problem.constraints.bu) > 0
+        has_rows = (
+            len(problem.constraints.bu) > 0
+            or np.isfinite([problem.constraints.du_min, problem.constraints.du_max]).any()
+        )
         if design.guarantee != "exact" and not has_rows:
             print(f"{label}: left out, as its guarantee is {design.guarantee!r}")
             continue
-        starts = max(2, options.starts // 4) if problem.solver.method == "admm" else options.starts
+        starts = (
+            max(2, options.starts // 4)
+            if problem.solver.method == "admm" or label.startswith("posed")
+            else options.starts
+        )
         with closing(_runner(trials.with_fault(design, options.fault) if options.fault else design, options)) as runner:
             tally = trials.try_inputs(design, runner, seed=options.seed) if has_rows else trials.Tally()
             if design.guarantee == "exact":
@@ -63,7 +73,10 @@ def _parser():
         "--plants", type=int, default=54, help="random plants (default: %(default)s; and 1/4 as many for input rows)"
     )
     parser.add_argument(
-        "--starts", type=int, default=28, help="starts for each design (default: %(default)s; ADMM: 1/4)"
+        "--starts", type=int, default=28, help="starts for each design (default: %(default)s; ADMM and posed: 1/4)"
+    )
+    parser.add_argument(
+        "--posed", type=int, default=60, help="plants with steps, delay and so on (default: %(default)s)"
     )
     parser.add_argument("--steps", type=int, default=100, help="steps in each run (default: %(default)s)")
     parser.add_argument("--only", default="", metavar="TEXT", help="only the cases with this in their label")
@@ -84,7 +97,9 @@ def _chosen_cases(options):
     given = cases.folder_cases(options.folder) if options.folder else ()
     plants = cases.random_cases(options.seed, options.plants)
     with_rows = cases.input_row_cases(options.seed, options.plants // 4)
-    every = itertools.chain(given, cases.example_cases(), plants, with_rows)
+    every = itertools.chain(
+        given, cases.example_cases(), plants, with_rows, cases.posed_cases(options.seed, options.posed)
+    )
     return (case for case in every if options.only in case[0])
 
 

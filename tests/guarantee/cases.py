@@ -8,6 +8,7 @@ from scipy.linalg import solve_discrete_are
 
 import tubegen
 from support.plants import EXAMPLES, example, overridden, random_spec
+from support.posed import combinations, label_of, posed_spec
 
 _TERMINALS = ("equality", "polytope", "ellipsoid")
 _TIGHTENINGS = ("optimal", "lqr", "optimal", "lmi", "optimal", "gain", "optimal")
@@ -38,6 +39,28 @@ def random_case(seed, terminal, tracking=False, rows=False, control_horizon=None
     words = [terminal, "tracking" * tracking, "rows" * rows, "control_horizon" * bool(control_horizon)]
     words += [method * (method != "auto"), tightening * (tightening != "optimal")]
     return " ".join(filter(None, [f"random {seed}", *words])), tubegen.Problem.from_dict(spec)
+
+
+def posed_cases(seed, count):
+    """Outputs, steps, delay, soft limits and preview: alone, all together, in pairs and in larger sets."""
+    for index, features in zip(range(count), combinations(seed), strict=False):
+        method, tightening = (
+            "admm" if index % 11 == 10 else "auto",
+            ("optimal", "optimal", "optimal", "lqr", "lmi")[index % 5],
+        )
+        shape = {"terminal": _TERMINALS[index % 3], "tracking": index % 7 < 6, "rows": index % 4 == 0}
+        yield posed_case(1000 * seed + 700 + index, features, method=method, tightening=tightening, **shape)
+
+
+def posed_case(seed, features, method="auto", tightening="optimal", **shape):
+    spec = posed_spec(seed, features, solver={"method": method}, tightening={"method": tightening}, **shape)
+    words = [
+        spec["controller"]["terminal"],
+        "tracking" * spec["controller"]["tracking"],
+        "rows" * ("Au" in spec["constraints"]),
+    ]
+    words += [method * (method != "auto"), tightening * (tightening != "optimal")]
+    return label_of(seed, features, *words), tubegen.Problem.from_dict(spec)
 
 
 def input_row_cases(seed, count):

@@ -3,6 +3,7 @@
 import json
 import platform
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 
@@ -10,6 +11,8 @@ import tubegen
 from guarantee import campaign, cases, trials
 from support.designs import designed
 from support.plants import chisci, example
+from support.posed import FEATURES
+from tubegen.model import tube
 from tubegen.runners.emulated import EmulatedController
 
 QUICK = [
@@ -33,6 +36,29 @@ def test_the_guarantee_holds_on_random_plants(case):
     design = tubegen.design(cases.random_case(*case)[1])
     assert design.guarantee == "exact"
     assert_held(trials.try_design(design, tubegen.Controller(design), starts=4, steps=40))
+
+
+@pytest.mark.parametrize(
+    ("seed", "features", "shape"),
+    [
+        (21, FEATURES, {"terminal": "polytope", "rows": True}),
+        (22, ("feedthrough", "step_limits", "delay"), {"terminal": "equality", "tracking": False}),
+        (23, ("outputs", "step_weight", "delays", "preview"), {"terminal": "ellipsoid"}),
+    ],
+)
+def test_it_holds_with_outputs_steps_delay_soft_limits_and_preview(seed, features, shape):
+    design = tubegen.design(cases.posed_case(seed, features, **shape)[1])
+    controller = tubegen.Controller(design)
+    assert_held(trials.try_inputs(design, controller) + trials.try_design(design, controller, starts=3, steps=40))
+
+
+def test_it_fails_without_the_margin_for_the_delay():
+    design = designed(example("motor", plant={"delay": 3}))
+    scaled, (down, up) = design._scaled, tube.pending_margins(design._scaled.model, design._scaled.allowance)[:, -1]
+    spoiled = replace(design, _scaled=replace(scaled, lower=scaled.lower - 0.2 * down, upper=scaled.upper + 0.2 * up))
+    for built, holds in ((design, True), (spoiled, False)):
+        tally = trials.try_design(design, tubegen.Controller(built), starts=3, steps=40, budgets=(None,))
+        assert (tally.crossed == 0) == holds
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64", "aarch64"), reason="needs -march=native")

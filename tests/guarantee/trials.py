@@ -9,7 +9,10 @@ import numpy as np
 
 import tubegen
 from support.loops import any_set_point, edge_states, input_excess, plan_leaves_a_range, state_excess, steady_state
-from tubegen.problem.problem import changed
+from support.posed import Plant, run_excess, worst
+from tubegen.model.promise import plan_leaves_ranges
+from tubegen.problem.outputs import output_of
+from tubegen.problem.problem import changed, goes_beyond_the_paper
 from tubegen.runners import host
 from tubegen.runners.interface import Status
 from tubegen.simulation.closed_loop import simulate_on
@@ -60,7 +63,9 @@ def try_inputs(design, runner, *, seed=0, steps=400):
     """The input limits need no guarantee. They must hold for any reading, budget and set-point, and along the plan."""
     rng, problem, tally = np.random.default_rng(seed), design.problem, Tally()
     runner.reset()
+    plant = Plant(problem, design.x_ref)
     for step in range(steps):
+        plant.x = design.x_ref  # it only keeps the inputs
         x = any_set_point(design, rng, rng.choice(_READINGS))[0]
         if step % 25 == 24:
             runner.set_budget(int(rng.choice([0, 1, 3, 1000])))
@@ -69,7 +74,8 @@ def try_inputs(design, runner, *, seed=0, steps=400):
         planned = result.status <= Status.SAFE and hasattr(runner, "prediction")  # an emulated core does not tell
         inputs = np.vstack([result.u, runner.prediction()[1]]) if planned else result.u[None]
         tally.on_row += _on_row(design, result.u)
-        if (input_excess(problem, inputs) > 0).any():
+        too_fast = worst(problem, plant.advance(result.u), ["du"]) > 0
+        if too_fast or (input_excess(problem, inputs) > 0).any():
             tally.crossed += 1
             tally.failures.append({"seed": seed, "step": step, "x": x, "status": result.status})
     return tally
@@ -90,7 +96,8 @@ def _outermost_start(design, runner, edge):
         if step.status <= Status.SAFE:
             break
         admm_ran_out = tables.admm is not None and step.iterations >= tables.solver_budget
-        if admm_ran_out or plan_leaves_a_range(design, x0):
+        leaves = plan_leaves_ranges if goes_beyond_the_paper(design.problem) else plan_leaves_a_range
+        if admm_ran_out or leaves(design, x0):
             continue
         if not (share == _EDGE_SHARES[0] and _rounding_hides_the_plan(design.problem, x0)):
             break
@@ -111,17 +118,23 @@ def _jumps(design, rng, steps):
         theta = reach * rng.uniform(-1, 1, design._scaled.model.steady_x.shape[1])
         x, u = steady_state(design, theta) if rng.random() < 0.5 else any_set_point(design, rng, reach)
         jumps[int(step)] = {"x": x, "u": u}
+        if goes_beyond_the_paper(design.problem) and rng.random() < 0.5:
+            jumps[int(step)] = {"y": output_of(design.problem.plant, x, u)}
     return jumps
 
 
 def _judged(design, run, options):
     problem = design.problem
     budget, limited = options["budget"], np.maximum.accumulate(run.statuses[0] <= Status.SAFE)[:-1]
+    if goes_beyond_the_paper(problem):
+        excess = run_excess(problem, run)
+    else:  # the same, sooner
+        excess = np.maximum(state_excess(problem, run.states[:, 1:]), input_excess(problem, run.inputs))
     tally = Tally(
         steps=run.statuses.size,
         safe=int((run.statuses == Status.SAFE).sum()),
         no_plan=int((run.statuses > Status.SAFE).sum()),
-        crossed=int(((state_excess(problem, run.states[:, 1:]) > 0) | (input_excess(problem, run.inputs) > 0)).sum()),
+        crossed=int((excess > 0).sum()),
         over_budget=0 if budget is None else int((run.iterations[0, 1:][limited] > budget).sum()),
         on_row=_on_row(design, run.inputs),
     )

@@ -20,6 +20,7 @@ def root(weight):
 
 
 def weights(problem):
+    """Q with Qy, R and R_du, for a spec that states them."""
     options, plant = problem.controller, problem.plant
     Q = (0 if options.Q is None else options.Q) + (0 if options.Qy is None else plant.C.T @ options.Qy @ plant.C)
     none = np.zeros((len(plant.inputs),) * 2)
@@ -164,8 +165,8 @@ def _limits(design, plan, ending):
             else:
                 hard.append(excess + terminal.support[i] * plan.radius if k is None and terminal else excess)
     tail = soft_tail(scaled, options.tracking)
-    for row, *sides, i in zip(tail.rows @ ending, tail.lower, tail.upper, tail.signals, strict=True):
-        price = solver_tables(design).soft.tail * prices[i]
+    for j, (row, *sides) in enumerate(zip(tail.rows @ ending, tail.lower, tail.upper, strict=True)):
+        price = solver_tables(design).soft.tail[j] * prices[tail.signals[j]]
         soft += [
             (price, sign * (row - plan.fixed(side)[0]))
             for sign, side in zip(bounds, sides, strict=True)

@@ -29,13 +29,13 @@ def refusal(spec):
 
 def test_a_key_for_something_else_gets_the_list_of_keys():
     others = {
-        "constraints": "dx_max dxmax x_dot_max du_min y_max z_min soft_x_max x_max_soft x_mid x_lim u_mag Ay x A H",
-        "controller": "Qy Q_y Qf R_du Rd Q_N P terminal_set terminal_cost min_horizon horizon_u",
+        "constraints": "dx_max dxmax x_dot_max z_min soft_x_max x_max_soft x_mid x_lim u_mag Ay x A H",
+        "controller": "Qf Rd Q_N P terminal_set terminal_cost min_horizon horizon_u",
         "disturbance": "v_max d_min dw_max w_std Q",
-        "plant": "y_op d_op x_dot outputs Ad Bw n R",
+        "plant": "d_op x_dot Ad Bw n R",
         "solver": "min_iterations rho max_time",
-        "scenario": "u0 d0 x1 x",
-        "reference": "y dx",
+        "scenario": "d0 x1 x",
+        "reference": "dx",
     }
     for section, keys in others.items():
         for key in set(keys.split()) - set(SECTIONS[section].spellings()):

@@ -175,7 +175,7 @@ REFUSED = [
     ({"constraints": {"xmax": 1}}, "constraints: unknown key 'xmax'. Did you mean 'x_max'"),
     ({"plant": {"Ts": 1}}, "Did you mean 'dt'"),
     ({"plant": {"horizon": 1}}, r"It belongs in \[controller\]"),
-    ({"plant": {"C": [1, 0]}}, "leave out C and D"),
+    ({"controller": {"outputs": ["h"]}}, r"It belongs in \[plant\]"),
     ({"controller": {"terminal": "elipsoid"}}, "controller.terminal: .*Did you mean 'ellipsoid'"),
     ({"controller": {"horizon": 1}}, "controller.horizon: it must be greater than or equal to 2, not 1"),
     ({"controller": {"horizon": 2.5}}, "controller.horizon: it must be a valid integer, not 2.5"),
@@ -211,7 +211,7 @@ REFUSED = [
     ({"plant": {"states": ["h", "h "]}}, "'h' appears 2 times"),
     ({"plant": {"inputs": ["h"]}}, "'h' names both an input and a state"),
     ({"plant": {"states": ["h", "\theta_\b"]}}, "control character"),
-    ({"constraints": None}, "there are no input limits"),
+    ({"constraints": None}, "there are no limits"),
     (
         {"constraints": {"x_max": [1]}},
         r"x_max: it must be one number, or a list of 2 \(for h, T\), but it is a list of 1",

@@ -24,7 +24,7 @@ from guarantee.cases import folder_cases
 from recovery import cases, verdicts
 from tubegen.errors import DesignError
 
-_ROW = "{:<56}{:>8}{:>8}{:>6}{:>6}{:>9}"
+_ROW = "{:<96}{:>8}{:>8}{:>6}{:>6}{:>9}"
 
 
 def main(arguments=None):
@@ -60,6 +60,7 @@ def _parser():
     parser.add_argument("folder", nargs="?", help="a folder of further specs, *.toml")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--plants", type=int, default=60, help="random plants (default: %(default)s)")
+    parser.add_argument("--posed", type=int, default=45, help="with steps, delay and so on (default: %(default)s)")
     parser.add_argument("--runs", type=int, default=9, help="runs of each design (default: %(default)s)")
     parser.add_argument("--budgets", type=int, nargs="*", default=[10, 3], help="beside the default budget")
     parser.add_argument("--only", default="", metavar="TEXT", help="only the cases with this in their label")
@@ -68,7 +69,12 @@ def _parser():
 
 def _chosen_cases(options):
     given = folder_cases(options.folder) if options.folder else ()
-    every = itertools.chain(given, cases.example_cases(), cases.random_cases(options.seed, options.plants))
+    every = itertools.chain(
+        given,
+        cases.example_cases(),
+        cases.random_cases(options.seed, options.plants),
+        cases.posed_cases(options.seed, options.posed),
+    )
     return (case for case in every if options.only in case[0])
 
 

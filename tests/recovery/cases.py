@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from support.plants import example, random_spec
+from support.posed import combinations, label_of, posed_spec
 from tubegen import Problem
 
 _TERMINALS = ("equality", "polytope", "ellipsoid")
@@ -23,6 +24,22 @@ def random_cases(seed, count):
         words = [family.__name__[1:], str(1000 * seed + index), terminal, "tracking" * tracking]
         words += ["control_horizon" * ("control_horizon" in spec["controller"]), "admm" * (method == "admm")]
         yield " ".join(filter(None, words)), Problem.from_dict(spec)
+
+
+def posed_cases(seed, count):
+    """Outputs, steps, delay, soft limits and preview: alone, all together, in pairs and in larger sets."""
+    for index, features in zip(range(count), combinations(seed), strict=False):
+        number, terminal, tracking = 1000 * seed + 700 + index, _TERMINALS[index % 3], index % 4 < 3
+        shape = {
+            "terminal": terminal,
+            "tracking": tracking,
+            "rows": index % 5 == 0,
+            "w": ("box", "zonotope")[index % 2],
+        }
+        yield (
+            label_of(number, features, terminal, "tracking" * tracking),
+            Problem.from_dict(posed_spec(number, features, **shape)),
+        )
 
 
 def _dense(seed, terminal, tracking):

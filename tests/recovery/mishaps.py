@@ -1,10 +1,13 @@
 """Closed loops outside the assumptions, for the generated C and for the plain MPC that it must not fall behind."""
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
 
-from support.loops import advance, edge_states, input_excess, vertex
+from recovery.soft_mpc import output_limits
+from support.loops import edge_states, vertex
+from support.posed import Plant, worst
 from tubegen.runners.interface import Status
 
 BAND = 0.02  # home is this share of the way back, or of each range if that is less
@@ -29,7 +32,9 @@ class Mishap:
 @dataclass(frozen=True)
 class Recovery:
     steps: int | None  # until it is home for good
-    excess: np.ndarray  # the peak over each state limit, as a share of that limit's distance from the set-point
+    excess: (
+        np.ndarray
+    )  # the peak over each hard limit of a state or an output, as a share of that limit's distance from the set-point
 
     @property
     def peak(self):
@@ -55,39 +60,41 @@ def _on_ray(design, edge, share):
 
 
 def lead_in(design, controller, mishap):
-    """Brings a controller with the default budget to the mishap, and returns the state there."""
+    """Brings a controller with the default budget to the mishap, and returns the plant there."""
     controller.reset()
-    x = mishap.start
+    plant = Plant(design.problem, mishap.start)
     for w in mishap.before:
-        x = advance(design.problem, x, controller.step(x).u) + w
-    return x
+        plant.advance(controller.step(plant.x).u, w)
+    return plant
 
 
-def our_recovery(design, controller, mishap, state_rows, budget=None, most_steps=MOST_STEPS):
-    x = lead_in(design, controller, mishap)
+def our_recovery(design, controller, mishap, budget=None, most_steps=MOST_STEPS):
+    plant = lead_in(design, controller, mishap)
     if budget is not None:
         controller.set_budget(budget)
 
     def law(measured):
         step = controller.step(measured)
-        assert input_excess(design.problem, step.u) <= 0
+        assert worst(design.problem, copy(plant).advance(step.u), ("u", "du", "Au")) <= 0
         assert budget is None or step.iterations <= budget
         return step.u, step.status <= Status.SAFE
 
-    return _recovery(design, law, x, mishap, state_rows, most_steps)
+    return _recovery(design, law, plant, mishap, most_steps)
 
 
-def plain_recovery(design, oracle, x, mishap):
+def plain_recovery(design, oracle, plant, mishap):
     oracle.reset()
-    return _recovery(design, lambda measured: (oracle.step(measured), True), x, mishap, oracle.state_rows, MOST_STEPS)
+    return _recovery(design, lambda measured: (oracle.step(measured, plant.sent), True), plant, mishap, MOST_STEPS)
 
 
-def _recovery(design, law, x, mishap, state_rows, most_steps):
+def _recovery(design, law, plant, mishap, most_steps):
     def distance(x):
         return np.abs(design._scaled.model.scaled_state(x)).max()
 
-    first, excess, arrival = distance(x), np.zeros(len(state_rows)), None
+    on_x, on_y, y_ref = output_limits(design)
+    first, excess, arrival = distance(plant.x), np.zeros(len(on_x) + len(on_y)), None
     for k in range(most_steps + _STAY):
+        x = plant.x
         u, has_plan = law(x * np.nan if k in mishap.blind else x)
         if u is None or distance(x) > _LOST * max(first, 1):
             break
@@ -95,6 +102,6 @@ def _recovery(design, law, x, mishap, state_rows, most_steps):
         arrival = (k if arrival is None else arrival) if home else None
         if home and k >= arrival + _STAY:
             return Recovery(arrival, excess)
-        x = advance(design.problem, x, u) + (mishap.after[k] if k < len(mishap.after) else 0.0)
-        excess = np.maximum(excess, state_rows @ (x - design.x_ref) - 1)
+        plant.advance(u, mishap.after[k] if k < len(mishap.after) else 0.0)
+        excess = np.maximum(excess, np.concatenate([on_x @ (plant.x - design.x_ref), on_y @ (plant.y - y_ref)]) - 1)
     return Recovery(None, excess)

@@ -2,9 +2,11 @@
 
 import cvxpy as cp
 import numpy as np
-from scipy.linalg import solve_discrete_are
+
+from posing.user_mpc import cost_to_go, root, weights
 
 PENALTY = 1e3  # on a whole room's excess at one stage, over the cost-to-go's steepest slope within the ranges
+_YIELDING = 0.03  # of that, for a limit that the spec calls soft
 
 
 def limit_rows(least, most, rows, bounds, centre):
@@ -14,40 +16,73 @@ def limit_rows(least, most, rows, bounds, centre):
     return G[np.isfinite(room)] / room[np.isfinite(room), None]
 
 
+def output_limits(design, soft=False):
+    """The hard or the soft limits of the states and of the outputs, each as `limit_rows`, and the outputs' centre."""
+    plant, limits = design.problem.plant, design.problem.constraints
+    y_ref = plant.y_op + plant.C @ (design.x_ref - plant.x_op) + plant.D @ (design.u_ref - plant.u_op)
+    kept = len(limits.bx) * (not soft)
+
+    def chosen(names, least, most):
+        return np.where(np.isin(names, limits.soft) == soft, [least, most], [[-np.inf], [np.inf]])
+
+    on_x = limit_rows(
+        *chosen(plant.states, limits.x_min, limits.x_max), limits.Ax[:kept], limits.bx[:kept], design.x_ref
+    )
+    return on_x, limit_rows(*chosen(plant.outputs, limits.y_min, limits.y_max), np.zeros(0), np.zeros(0), y_ref), y_ref
+
+
 class SoftMpc:
     """The design's horizon, weights and set-point, the LQR's terminal cost, and an exact penalty on each excess.
 
-    It takes the design's ranges as its units, which only helps the solver.
+    It knows the delay and the inputs that it has sent. It takes the design's ranges as its units, which only helps the
+    solver.
     """
 
     def __init__(self, design):
         problem, model = design.problem, design._scaled.model
-        limits, horizon = problem.constraints, problem.controller.horizon
-        self._x_ref, self._u_ref, self._x_unit, self._u_unit = design.x_ref, design.u_ref, model.x_scale, model.u_scale
-        self.state_rows = limit_rows(limits.x_min, limits.x_max, limits.Ax, limits.bx, design.x_ref)
-        input_rows = limit_rows(limits.u_min, limits.u_max, limits.Au, limits.bu, design.u_ref) * model.u_scale
-        A = problem.plant.A * model.x_scale / model.x_scale[:, None]
-        B = problem.plant.B * model.u_scale / model.x_scale[:, None]
-        P = solve_discrete_are(A, B, model.Q, model.R)
-        slope = np.abs(P).sum(axis=1).max()
+        plant, limits, (n, m) = problem.plant, problem.constraints, problem.plant.B.shape
+        self._design, self._x_unit, self._u_unit = design, model.plant_scale, model.u_scale
+        x_unit, u_unit, lead, horizon = self._x_unit, self._u_unit, min(plant.delay), problem.controller.horizon
+        P, depth = cost_to_go(problem)
+        P = P * np.outer(*[np.concatenate([x_unit, *[u_unit] * depth])] * 2)
+        slope, past = np.abs(P).sum(axis=1).max(), max(plant.delay) + 1
 
-        self._start, self._size = cp.Parameter(model.n), cp.Parameter(nonneg=True)
-        x, self._u = cp.Variable((horizon + 1, model.n)), cp.Variable((horizon, model.m))
-        cost = cp.sum_squares(x[1:-1] @ _root(model.Q)) + cp.sum_squares(self._u @ _root(model.R))
-        cost = (cost + cp.sum_squares(x[-1] @ _root(P))) / slope
-        if len(self.state_rows):
-            cost += PENALTY * self._size * cp.sum(cp.pos(x[1:] @ (self.state_rows * model.x_scale).T - 1))
-        constraints = [x[0] == self._start, x[1:] == x[:-1] @ A.T + self._u @ B.T, self._u @ input_rows.T <= 1]
+        self._start, self._sent, self._size = cp.Parameter(n), cp.Parameter((past, m)), cp.Parameter(nonneg=True)
+        x, self._u = cp.Variable((lead + horizon + 1, n)), cp.Variable((horizon, m))
+        every = cp.vstack([self._sent, self._u])
+        acting = cp.vstack([every[past - delay :][: lead + horizon, i] for i, delay in enumerate(plant.delay)]).T
+        steps = self._u - every[past - 1 : -1]
+        Q, R, R_du = weights(problem)
+        cost = cp.sum_squares(x[lead + 1 : -1] @ (root(Q) * x_unit).T) + cp.sum_squares(self._u @ (root(R) * u_unit).T)
+        cost += cp.sum_squares(steps @ (root(R_du) * u_unit).T)
+        cost = (
+            cost + cp.sum_squares(root(P) @ cp.hstack([x[-1], *(every[-age] for age in range(1, depth + 1))]))
+        ) / slope
+        y = x[:-1] @ (plant.C * x_unit).T + acting @ (plant.D * u_unit).T
+        for soft, price in ((False, PENALTY), (True, _YIELDING * PENALTY)):
+            on_x, on_y, _ = output_limits(design, soft)
+            shares = [values @ rows.T for values, rows in ((x[1:], on_x * x_unit), (y, on_y)) if len(rows)]
+            cost += sum(price * self._size * cp.sum(cp.pos(share - 1)) for share in shares)
+
+        A, B = plant.A * x_unit / x_unit[:, None], plant.B * u_unit / x_unit[:, None]
+        constraints = [x[0] == self._start, x[1:] == x[:-1] @ A.T + acting @ B.T]
+        on_u = limit_rows(limits.u_min, limits.u_max, limits.Au, limits.bu, design.u_ref)
+        on_steps = limit_rows(limits.du_min, limits.du_max, np.zeros(0), np.zeros(0), np.zeros(m))
+        constraints += [
+            values @ (rows * u_unit).T <= 1 for values, rows in ((self._u, on_u), (steps, on_steps)) if len(rows)
+        ]
         self._problem, self._inputs = cp.Problem(cp.Minimize(cost), constraints), []
 
     def reset(self):
         self._inputs = []
 
-    def step(self, x):
+    def step(self, x, sent):
         """Without a measurement it goes on with its last plan. None if the solver fails, as when the plant is lost."""
+        design, limits = self._design, self._design.problem.constraints
         self._inputs = self._inputs[1:]
         if np.isfinite(x).all():
-            self._start.value = (x - self._x_ref) / self._x_unit
+            self._start.value = (x - design.x_ref) / self._x_unit
+            self._sent.value = (np.array(sent[-self._sent.shape[0] :]) - design.u_ref) / self._u_unit
             self._size.value = max(1.0, np.abs(self._start.value).max())
             try:
                 self._problem.solve(solver=cp.CLARABEL)
@@ -56,9 +91,5 @@ class SoftMpc:
             if self._problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
                 return None
             self._inputs = list(self._u.value)
-        return self._u_ref + self._u_unit * (self._inputs[0] if self._inputs else 0.0)
-
-
-def _root(weight):
-    values, vectors = np.linalg.eigh(weight)
-    return vectors * np.sqrt(np.maximum(values, 0.0))
+        u = design.u_ref + self._u_unit * (self._inputs[0] if self._inputs else 0.0)
+        return np.clip(u, sent[-1] + limits.du_min, sent[-1] + limits.du_max)

@@ -16,6 +16,12 @@ def test_a_sample_of_the_campaign_passes(capsys):
     assert judged >= 5
 
 
+def test_so_does_one_with_outputs_steps_delay_soft_limits_and_preview(capsys):
+    assert campaign.main(["--only", " all ", "--plants", "0", "--posed", "9", "--runs", "3", "--budgets"]) == 0
+    (total,) = (line for line in capsys.readouterr().out.splitlines() if line.startswith("all 1 designs"))
+    assert int(total.split()[-4]) > 0
+
+
 @pytest.mark.parametrize(
     ("steps", "excess", "lost", "over"),
     [(40, 0.34, False, False), (41, 0.3, True, False), (None, 0.0, True, False), (20, 0.36, False, True)],

@@ -47,7 +47,7 @@ def judge_design(design, budgets, seed, runs):
         plain = plain_recovery(design, oracle, lead_in(design, controller, mishap), mishap)
         most_steps = max(MOST_STEPS, SLOWER * (plain.steps or 0) + 1)
         for budget in budgets:
-            ours = our_recovery(design, controller, mishap, oracle.state_rows, budget, most_steps)
+            ours = our_recovery(design, controller, mishap, budget, most_steps)
             found[budget].append(Verdict(mishap.label, ours, plain))
     return found
 

@@ -67,7 +67,7 @@ def label_of(seed, features, *words):
 
 
 class Plant:
-    """The tests' own plant with its delay. `sent` has every input so far, after as many of u0 as a delay can reach."""
+    """The tests' own plant with its delay. `sent` has the inputs that a delay or a step can reach, the newest last."""
 
     def __init__(self, problem, x, before=None):
         self.problem, self.x = problem, np.array(x, float)
@@ -77,7 +77,7 @@ class Plant:
     def advance(self, u, w=0.0):
         """Returns how far the sample went beyond each limit, by the limit's key. Soft limits are among them."""
         plant, limits = self.problem.plant, self.problem.constraints
-        self.sent = [*self.sent, np.array(u, float)]
+        self.sent = [*self.sent[-max(plant.delay) - 1 :], np.array(u, float)]
         acting = np.array([self.sent[-1 - delay][i] for i, delay in enumerate(plant.delay)])
         y = plant.y_op + plant.C @ (self.x - plant.x_op) + plant.D @ (acting - plant.u_op)
         self.x = plant.x_op + plant.A @ (self.x - plant.x_op) + plant.B @ (acting - plant.u_op) + w
@@ -85,6 +85,7 @@ class Plant:
         following = np.array([self.sent[-max(delay, 1)][i] for i, delay in enumerate(plant.delay)])
         at_once = (plant.D[:, np.array(plant.delay) == min(plant.delay)] != 0).any(axis=1)
         y = np.where(at_once, y, plant.y_op + plant.C @ (self.x - plant.x_op) + plant.D @ (following - plant.u_op))
+        self.y = y
         values = {"x": self.x, "y": y, "u": self.sent[-1], "du": self.sent[-1] - self.sent[-2]}
         with np.errstate(invalid="ignore"):
             excess = {

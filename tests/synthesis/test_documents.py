@@ -75,7 +75,7 @@ def test_format_1_stays_readable():
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda d: d.update(format=2), "has format 2"),
+        (lambda d: d.update(format=3), "has format 3"),
         (lambda d: d["scaled"].pop("upper"), "lacks the key 'upper'"),
         (lambda d: d["scaled"]["model"].update(A=[[1.0, None], [0.0, 1.0]]), "A has an entry that is not a number"),
         (lambda d: d.update(scaled=[]), "damaged"),

@@ -18,7 +18,7 @@ _LIMIT_TOLERANCE = 32  # in units of roundoff, as are the next three
 _DRIFT = 4
 _RESIDUAL_TOLERANCE = 6
 _TERMINAL_TOLERANCE = 8
-PENDING_REACH = 3.0  # times their reach: the states within a delay, and the inputs on their way, are checked up to this
+PENDING_REACH = 2.0  # times their reach: the states within a delay, and the inputs on their way, are checked up to this
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,10 +101,12 @@ def allowance(
     on_mixed = np.concatenate([actuation + 2 * step_rounding(precision) * absolute, start])
     reserve[signals.is_mixed] += np.abs(signals.mixed_rows) @ on_mixed
     on_state = np.abs(signals.rows[:, m:])
-    lag = (on_state @ (2 * start + refined) + PENDING_REACH * reserve * on_state.any(axis=1)) * bool(model.memory.delay)
+    lag = on_state @ (2 * start + refined) + PENDING_REACH * (reserve - tolerance) * on_state.any(axis=1)
     last_stage = unit * (n + m + 4) * (size + size_b @ (np.abs(terminal_gain) @ reach))
     terminal_box = last_stage + response_error[m : m + n] + tolerance + 4 * moving
-    return Allowance(widening, drift, reserve, tolerance, terminal_tolerance, terminal_box, lag)
+    return Allowance(
+        widening, drift, reserve, tolerance, terminal_tolerance, terminal_box, lag * bool(model.memory.delay)
+    )
 
 
 def step_rounding(precision: Precision) -> float:
@@ -117,9 +119,10 @@ def _start_error(model: PredictionModel, precision: Precision) -> Array:
     reading, m = reading_error(model, precision), model.m
     if not model.memory.samples:
         return reading[m:]
-    reading = PENDING_REACH * reading
+    is_held = ~model.range_assumed & model.signals.of_kind("state")[: len(reading)]  # by its own limits
+    reading, sizes = (np.where(is_held, 1.0, PENDING_REACH) * part for part in (reading, model.reach))
     terms = np.count_nonzero(np.hstack([model.A, model.B]), axis=1)
-    one_sample = UNIT_ROUNDOFF[precision] * (terms + 1) * _step_size(model, PENDING_REACH * model.reach)
+    one_sample = UNIT_ROUNDOFF[precision] * (terms + 1) * _step_size(model, sizes)
     one_sample += np.abs(model.B) @ reading[:m] + _off_rest(model)
     error, gathered, power = reading[m:], np.zeros(model.n), np.eye(model.n)
     for _ in range(model.memory.delay):

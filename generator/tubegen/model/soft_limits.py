@@ -9,7 +9,7 @@ from tubegen._arrays import Array
 from tubegen.model import tube
 from tubegen.model.design import Response, Scaled
 from tubegen.model.prediction import PredictionModel
-from tubegen.model.rounding import Allowance
+from tubegen.model.rounding import Allowance, without_margins
 from tubegen.numerics import linear
 
 _MOST_TAKEN = 0.8  # of the band between two soft limits, or of a range, by the margins
@@ -41,7 +41,9 @@ def soft_bounds(model: PredictionModel, response: Response, allowance: Allowance
     signals = model.signals
     if not signals.is_soft.any():
         return None
-    margin = tube.margins(model, response, allowance) + 2 * allowance.tolerance
+    # The rest of the allowance is for the far ranges that a signal may have once such a limit has given way.
+    near = replace(without_margins(allowance), drift=allowance.drift.clip(max=allowance.tolerance))
+    margin = tube.margins(model, response, near) + 2 * allowance.tolerance
     band = signals.soft_upper - signals.soft_lower
     taken = margin.max(axis=1).clip(min=0.0).sum(axis=0)
     down, up = margin * np.minimum(_MOST_TAKEN * np.where(np.isfinite(band), band, 1.0) / taken, 1.0)

@@ -21,8 +21,8 @@ class SoftPrices:
     """On V / 2, per unit of excess at one stage."""
 
     signals: Array  # zero for one that is not soft
-    tail: float  # the factor for a row of the tail, so low that all of them together yield to one stage
-    crossed: float  # the factor for a limit that the state is beyond already, likewise
+    tail: Array  # the factor for each row of the tail. It is 1 at rest. The others together yield to one stage.
+    crossed: float  # the factor for a limit that the state is beyond already, so that all its stages do too
 
     def per_constraint(self, unconstrained: Unconstrained) -> Array:
         layout = unconstrained.layout
@@ -39,4 +39,7 @@ def soft_prices(scaled: Scaled, unconstrained: Unconstrained, precision: Precisi
     of_range = np.sqrt(max(float(steepest), 1.0))
     push = np.clip(_LARGEST_PUSH[precision], _LEAST_EXACTNESS * of_range, _EXACTNESS * of_range)
     prices = np.minimum(push / signal_reach(model, unconstrained), 1e12) * model.signals.is_soft
-    return SoftPrices(prices, 0.25 / max(len(layout.tail_signals), 1), 1 / max(2 * layout.horizon, 32))
+    moving = layout.terminal_rows[layout.soft_tail.start - layout.stages_end :][
+        : len(layout.tail_signals), : model.n
+    ].any(axis=1)
+    return SoftPrices(prices, np.where(moving, 0.25 / max(moving.sum(), 1), 1.0), 1 / max(2 * layout.horizon, 32))

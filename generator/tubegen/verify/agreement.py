@@ -28,7 +28,10 @@ def model(record: Record) -> str:
             "W after the delay", _generators(scaled.H), _generators(power @ record.plant_H), "the spec", size[:, None]
         )
     _require_same(
-        "Au, Ax, an output or a step", scaled.outputs, stated.outputs * scale / record.signal_scale[:, None], "the spec"
+        "Au or Ax, an output or a step",
+        scaled.outputs,
+        stated.outputs * scale / record.signal_scale[:, None],
+        "the spec",
     )
     at_origin, size = stated.outputs @ scaled.origin, np.abs(stated.outputs) @ np.abs(scaled.origin)
     size = size + np.abs(stated.outputs) @ np.abs(stated.origin) * (record.spec.offsets != 0)

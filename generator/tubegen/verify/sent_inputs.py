@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tubegen.verify.code_tables import Tables, just_within
 from tubegen.verify.record import Record
+from tubegen.verify.sources import Tables, just_within
 from tubegen.verify.travel import leeway
 from tubegen.verify.tube import ROUNDOFF, pending_margins
 

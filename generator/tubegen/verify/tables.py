@@ -6,9 +6,8 @@ from scipy.optimize import linprog
 
 from tubegen._arrays import Array
 from tubegen.verify import sent_inputs
-from tubegen.verify.code_tables import Tables, just_within
 from tubegen.verify.record import Record
-from tubegen.verify.sources import Sources
+from tubegen.verify.sources import Sources, Tables, just_within
 from tubegen.verify.travel import beyond_windows, leeway, window_ends, windowed
 
 

@@ -106,6 +106,7 @@ def _numbers(design: DesignValue, solver: SolverTables) -> list[Constant]:
         Constant("STEADY_RESOLUTION", resolution, "closer set-points count as the same"),
         Constant("STEADY_TOLERANCE", aim.TYPED_DIGITS + resolution, "a set-point may be this far from a steady state"),
         Constant("MAX_REFERENCE_DISTANCE", 16.0, "of theta_r from the kept plan's theta"),
+        Constant("MAX_SHORTFALL", 1e5, "of a trajectory's end, beyond the admissible steady states"),
         Constant("NEARBY_SHARE", 0.95, "of the room, the most that a first plan's theta_r takes"),
         Constant("SCHUR_SIGN", solver.unconstrained.schur_sign, "-1 where P is less than P_lqr"),
         Constant("MAX_RADIUS", layout.max_radius, "r of the terminal ball"),
@@ -145,8 +146,7 @@ def _soft_limits(solver: SolverTables) -> list[Constant]:
         Constant("SOFT_LIMITS", len(layout.soft_places), "their entries of z"),
         Constant("SOFT_TAIL_AT", layout.soft_tail.start, "terminal rows: those signals after the horizon, and at rest"),
         Constant("SOFT_TAIL_ROWS", len(layout.tail_signals)),
-        Constant("TAIL_PRICE", solver.soft.tail, "the factor on those rows' prices"),
-        Constant("CROSSED_PRICE", solver.soft.crossed, "that for a limit which x is beyond already"),
+        Constant("CROSSED_PRICE", solver.soft.crossed, "the factor on the price of a limit that x is beyond already"),
     ]
 
 

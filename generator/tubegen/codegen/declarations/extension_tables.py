@@ -96,6 +96,7 @@ def _soft(design: DesignValue, solver: SolverTables) -> list[Table]:
         ),
         Table("soft_prices", "STAGE_SIZE", solver.soft.signals, "Of a unit of excess, per entry of a stage. 0: hard"),
         Table("tail_signals", "SOFT_TAIL_ROWS", layout.tail_signals.astype(float), "Each row's entry", "uint16_t"),
+        Table("tail_factors", "SOFT_TAIL_ROWS", solver.soft.tail, "The factor on that entry's price"),
         Table("met_lower", "STAGE_SIZE", met[0], "The soft limits on x itself"),
         Table("met_upper", "STAGE_SIZE", met[1], "Their upper ones"),
         Table(

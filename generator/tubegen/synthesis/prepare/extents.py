@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from tubegen._arrays import Array
-from tubegen.model import rounding
+from tubegen.model import rounding, tube
 from tubegen.model.design import Scaled
 from tubegen.model.formulation import Formulation
 from tubegen.model.online_problem import is_quick, posed_problem
@@ -64,7 +64,9 @@ def longest_plan(formulation: Formulation, scaled: Scaled, pivot: int) -> float:
     # A rail is no different far from its limits, where the program would be poorly scaled.
     near = conic.between(sparse.eye(n, format="csr")[[pivot]], np.array([-100 * rough]), np.array([100 * rough]))
     found = [online.extreme_plan(sign * gap, [*starts, near]) for sign in (1, -1)]
-    return float(max(rough if point is None else abs(gap @ point) for point in found))
+    longest = float(max(rough if point is None else abs(gap @ point) for point in found))
+    # Without any limit on an input, only the ranges that the controller checks keep a plan short.
+    return min(longest, float(rough)) if np.isinf(tube.rooms(model)[:, model.signals.is_actuator]).all() else longest
 
 
 def reachable(model: PredictionModel) -> Array:

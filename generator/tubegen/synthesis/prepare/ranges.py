@@ -13,6 +13,7 @@ from scipy.optimize import linprog
 from tubegen._arrays import Array
 from tubegen._progress import stage, track
 from tubegen.model.formulation import Formulation
+from tubegen.model.signals import SignalTable
 from tubegen.numerics import linear
 
 _LOOSE = 50.0  # a limit this many times beyond the natural range says nothing about the range
@@ -32,13 +33,12 @@ def ranges(
     The points are of the plant's own states. The memory has the ranges of its inputs.
     """
     m, memory, signals = formulation.m, formulation.memory, formulation.signals
-    known = np.stack([signals.soft_lower, signals.soft_upper])[:, : len(centre)]
     if formulation.plain is not formulation:
-        known[:, :m] = memory.before
+        known = np.tile(np.concatenate([memory.before, centre[m:]]), (2, 1))
         for step in signals.select("step"):
             known[:, step.input_row.argmax()] += formulation.controller.horizon * np.array([step.lower, step.upper])
         known[:, :m] = np.clip(known[:, :m], signals.lower[:m], signals.upper[:m])
-    visited = [*visited, *np.where(np.abs(known) < _NO_LIMIT, known, centre)]
+        visited = [*visited, *np.where(np.abs(known) < _NO_LIMIT, known, centre)]
     scale, assumed = _plain_ranges(formulation.plain, centre, visited, stride, trusting, signals.of_kind("step").any())
     return memory.extended_point(scale), memory.extended_point(assumed.astype(float)) > 0
 
@@ -51,7 +51,7 @@ def _plain_ranges(
     seen[seen < 1e-12 * np.abs(centre)] = 0.0
     boxes = _boxes.setdefault(formulation, {})
     if centre.tobytes() not in boxes:
-        boxes[centre.tobytes()] = _bounding_box(formulation, centre)
+        boxes[centre.tobytes()] = _bounding_box(formulation.signals.hardened, centre)
     sides = np.abs(np.array(boxes[centre.tobytes()]) - centre)
     far = sides.max(axis=0)
     far[far == 0] = np.inf
@@ -67,24 +67,29 @@ def _plain_ranges(
     one_sided = np.where(known <= _LOOSE * natural, known, 0.0)
     scale = np.where(assumed, np.maximum(_HEADROOM * natural, one_sided), far)
     if np.isinf(sides[:, :m]).all() and not formulation.signals.input_rows.size and not has_steps:
-        scale[:m] = np.maximum(scale[:m], _HEADROOM * _unlimited_inputs(formulation, scale))
+        asked = _under_the_weights(formulation, scale, (np.maximum(known, seen) > 0)[m:])
+        scale = np.where(assumed, np.maximum(scale, _HEADROOM * asked), scale)
+    if formulation.signals.is_soft.any():  # such a limit gives a scale, but proves nothing
+        proved = np.abs(np.array(_bounding_box(formulation.signals, centre)) - centre).max(axis=0)
+        assumed |= proved > far * (1 + 1e-9)
+        scale = np.where(assumed, np.maximum(scale, seen), scale)
     return scale, assumed
 
 
-def _unlimited_inputs(formulation: Formulation, scale: Array) -> Array:
-    """Where no input has a limit, plans use what the weights ask for, from anywhere within the states' ranges."""
+def _under_the_weights(formulation: Formulation, scale: Array, known: NDArray[np.bool_]) -> Array:
+    """Where no input has a limit, plans do what the weights ask, from anywhere within the `known` states' ranges."""
     options, u, x = formulation.controller, scale[: formulation.m], scale[formulation.m :]
     Q = np.eye(len(x)) if options.Q is None else options.Q * np.outer(x, x)
-    R = (
-        np.eye(len(u))
-        if options.R is None
-        else (options.R + (0.0 if options.R_du is None else options.R_du)) * np.outer(u, u)
-    )
+    R = np.eye(len(u)) if options.R is None else options.R + (0.0 if options.R_du is None else options.R_du)
+    A, B = formulation.A * x / x[:, None], formulation.B * u / x[:, None]
     try:
-        K, _ = linear.lqr(formulation.A * x / x[:, None], formulation.B * u / x[:, None], Q, R)
+        K, _ = linear.lqr(A, B, Q, R if options.R is None else R * np.outer(u, u))
     except np.linalg.LinAlgError:  # reported later, with names
-        return u
-    return u * np.abs(K).sum(axis=1)
+        return scale
+    law, states, peak = np.vstack([K, np.eye(len(x))]), np.diag(1.0 * known), np.zeros(len(scale))
+    for _ in range(min(excursion_steps(formulation), 400)):
+        peak, states = np.maximum(peak, np.abs(law @ states).sum(axis=1)), (A + B @ K) @ states
+    return scale * peak
 
 
 def may_start_far(formulation: Formulation) -> bool:
@@ -96,9 +101,9 @@ def excursion_steps(formulation: Formulation) -> int:
     return max(formulation.n, formulation.controller.horizon * (4 if may_start_far(formulation) else 1))
 
 
-def _bounding_box(formulation: Formulation, centre: Array) -> tuple[Array, Array]:
+def _bounding_box(signals: SignalTable, centre: Array) -> tuple[Array, Array]:
     """The box limits, narrowed by what the rows imply."""
-    signals, is_row = formulation.signals, formulation.signals.is_row
+    is_row = signals.is_row
     lower, upper = signals.lower[~is_row], signals.upper[~is_row]
     sides = np.concatenate([signals.upper[is_row], -signals.lower[is_row]])
     rows, bounds = np.vstack([signals.rows[is_row], -signals.rows[is_row]])[sides < np.inf], sides[sides < np.inf]

@@ -146,7 +146,7 @@ def _with_reach(formulation: Formulation, model: PredictionModel) -> PredictionM
     if not np.isfinite(slope).all():
         return model
     if model.signals.is_soft.any():  # such a limit may give way by many times its own size
-        return at(_rounded(1 + min(_WORTH_GIVING_WAY / slope.max(), _WIDEST**2)))
+        return at(_rounded(1 + min(_WORTH_GIVING_WAY / slope.max(), _WIDEST**3)))
     if not may_start_far(formulation):
         margins = np.maximum(_rounding_shares(formulation, model, with_disturbance=True), 1e-12)
         return at(_rounded(1 + min((_UNNOTICED * margins / slope).min(), _WIDEST)))
