@@ -49,7 +49,8 @@ class SoftMpc:
 
         self._start, self._sent, self._size = cp.Parameter(n), cp.Parameter((past, m)), cp.Parameter(nonneg=True)
         x, self._u = cp.Variable((lead + horizon + 1, n)), cp.Variable((horizon, m))
-        every = cp.vstack([self._sent, self._u])
+        earlier = cp.Variable((past, m))  # so that no parameter multiplies another
+        every = cp.vstack([earlier, self._u])
         acting = cp.vstack([every[past - delay :][: lead + horizon, i] for i, delay in enumerate(plant.delay)]).T
         steps = self._u - every[past - 1 : -1]
         Q, R, R_du = weights(problem)
@@ -65,7 +66,7 @@ class SoftMpc:
             cost += sum(price * self._size * cp.sum(cp.pos(share - 1)) for share in shares)
 
         A, B = plant.A * x_unit / x_unit[:, None], plant.B * u_unit / x_unit[:, None]
-        constraints = [x[0] == self._start, x[1:] == x[:-1] @ A.T + acting @ B.T]
+        constraints = [x[0] == self._start, earlier == self._sent, x[1:] == x[:-1] @ A.T + acting @ B.T]
         on_u = limit_rows(limits.u_min, limits.u_max, limits.Au, limits.bu, design.u_ref)
         on_steps = limit_rows(limits.du_min, limits.du_max, np.zeros(0), np.zeros(0), np.zeros(m))
         constraints += [

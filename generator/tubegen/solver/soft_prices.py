@@ -6,6 +6,7 @@ import numpy as np
 
 from tubegen._arrays import Array
 from tubegen.model.design import Scaled
+from tubegen.model.soft_limits import soft_tail
 from tubegen.problem.sections import Precision
 from tubegen.solver.relaxed import signal_reach
 from tubegen.solver.unconstrained import Unconstrained
@@ -39,7 +40,5 @@ def soft_prices(scaled: Scaled, unconstrained: Unconstrained, precision: Precisi
     of_range = np.sqrt(max(float(steepest), 1.0))
     push = np.clip(_LARGEST_PUSH[precision], _LEAST_EXACTNESS * of_range, _EXACTNESS * of_range)
     prices = np.minimum(push / signal_reach(model, unconstrained), 1e12) * model.signals.is_soft
-    moving = layout.terminal_rows[layout.soft_tail.start - layout.stages_end :][
-        : len(layout.tail_signals), : model.n
-    ].any(axis=1)
+    moving = soft_tail(scaled, layout.tracking).rows[:, : model.n].any(axis=1)
     return SoftPrices(prices, np.where(moving, 0.25 / max(moving.sum(), 1), 1.0), 1 / max(2 * layout.horizon, 32))
