@@ -1,12 +1,11 @@
 """Each feature, alone and combined, against cvxpy in the user's terms: python tests/posing/accuracy.py
 
 Closed loops start near the edge of the domain and meet vertex disturbances and new set-points. The error is that of the
-input, as a share of half its range. Exits with 1 if an OPTIMAL step's is above 1e-3, or if cvxpy has a plan where the C
-has none.
+input, as a share of half its range, at each step for which cvxpy has a plan. A SAFE step claims no optimum, and is
+counted as unfinished. Exits with 1 if any other's error is above 1e-3, or if the default method leaves one unfinished.
 """
 
 import argparse
-import itertools
 import sys
 import warnings
 from pathlib import Path
@@ -84,17 +83,22 @@ def main(arguments=None):
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--plants", type=int, default=70)
     parser.add_argument("--only", default="", metavar="TEXT", help="only the cases with this in their label")
-    options, every = parser.parse_args(arguments), []
+    options, every, failed = parser.parse_args(arguments), [], False
     for label, spec in (case for case in cases(options.seed, options.plants) if options.only in case[0]):
         try:
             every.append(errors(designed(spec), options.seed))
         except tubegen.DesignError as error:
             print(f"{label}: no design. {str(error).splitlines()[0]}")
             continue
-        print(f"{label:<100}{len(every[-1]):>4} steps{every[-1].max(initial=0.0):>10.1e}", flush=True)
-    found = np.array(list(itertools.chain(*every)))
-    print(f"{len(every)} designs, {len(found)} steps: median {np.nanmedian(found):.1e}, worst {found.max():.1e}")
-    return int(not found.max() <= TOLERANCE)
+        print(f"{label:<100}{_summary(every[-1])}", flush=True)
+        failed |= spec["solver"]["method"] == "auto" and np.isnan(every[-1]).any()
+    found = np.concatenate(every)
+    print(f"{len(every)} designs, {_summary(found)}, median {np.nanmedian(found):.1e}")
+    return int(failed or np.nanmax(found) > TOLERANCE)
+
+
+def _summary(found):
+    return f"{len(found):>3} steps, {np.isnan(found).sum():>2} unfinished, worst {np.nanmax(found, initial=0.0):.1e}"
 
 
 if __name__ == "__main__":

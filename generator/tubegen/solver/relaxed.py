@@ -55,7 +55,9 @@ def relaxed_tables(scaled: Scaled, unconstrained: Unconstrained, most_rows: int)
     penalty = np.sqrt(share) * directions[:, :rows].T @ root
 
     slope = np.abs(scaled.lqr_cost / unconstrained.cost_scale + penalty.T @ penalty).sum(axis=1).max()
-    reach = signal_reach(model, unconstrained)[soft].max(initial=1e-12)
+    # An output with feedthrough shows the input's rounding errors undiminished, so its narrow room counts here too.
+    room = np.where(signals.is_mixed, priced_room(np.minimum(signals.upper, -signals.lower)).clip(max=1.0), 1.0)
+    reach = (signal_reach(model, unconstrained) / room)[soft].max(initial=1e-12)
     weight = min(_EXACTNESS * max(slope, 1 / reach), _LARGEST_PUSH / reach, 1e12)
     prices = np.where(signals.is_actuator, np.inf, weight)
     if linear.spectral_radius(model.A) > 1 + _SLOW_GROWTH:  # only such a plant can be lost for good
