@@ -174,7 +174,14 @@ INLINED bool residuals_vanish(const controller *c, const real *plan, real tolera
     bool vanish = true;
     NO_UNROLL
     for (size_t i = 0u; i < c->n_active; i++) {
+#if HAS_ELLIPSOID
+        /* A curvature row is no constraint, and a thin ellipsoid magnifies its rounding. So its tolerance widens faster. */
+        const real allowed =
+            (c->working_set[i] >= FIRST_CURVATURE) ? (tolerance * (tolerance / FINE_TOLERANCE)) : tolerance;
+        if (!is_tolerable(magnitude(active_residual(c, plan, i)), c->working_set[i], allowed)) {
+#else
         if (!is_tolerable(magnitude(active_residual(c, plan, i)), c->working_set[i], tolerance)) {
+#endif
             vanish = false;
         }
     }

@@ -239,6 +239,7 @@ typedef enum { OPTIMAL, SAFE, NO_PLAN, BAD_INPUT } status;
 #define DIRECTION_RESOLUTION 1.5e-05f        /* so is a smaller entry of G's null vector */
 #define DUAL_RESOLUTION 4.8e-07f             /* so is a smaller share of ADMM's t */
 #define BALL_RESOLUTION 9.5e-07f             /* a smaller relative residual ends the SQP */
+#define COARSE_BALL_RESOLUTION 6.1e-05f      /* the same, where rounding keeps it from getting that small */
 #define STEADY_RESOLUTION 3.2e-06f           /* closer set-points count as the same */
 #define STEADY_TOLERANCE 0.0001f             /* a set-point may be this far from a steady state */
 #define MAX_REFERENCE_DISTANCE 16.0f         /* of theta_r from the kept plan's theta */

@@ -35,9 +35,11 @@ COLD real ball_multiplier(const controller *c, real *m)
     return mu;
 }
 
-/* The ball's KKT conditions: p is inside it, and m is parallel to p, that is mu p = (a'p) m. */
-COLD bool ball_kkt_holds(const controller *c, const real *plan)
+/* The ball's KKT conditions: p is inside it, and m is parallel to p, that is mu p = (a'p) m. Newton's method
+ * has converged within a third of its passes, so what is left after those is rounding, and the test is coarser. */
+COLD bool ball_kkt_holds(const controller *c, const real *plan, size_t passes)
 {
+    const real resolution = ((3u * passes) < MAX_SQP_PASSES) ? BALL_RESOLUTION : COARSE_BALL_RESOLUTION;
     bool holds = terminal_constraint_holds(plan);
     if (c->is_linearised) {
         real m[NX];
@@ -45,7 +47,7 @@ COLD bool ball_kkt_holds(const controller *c, const real *plan)
         const real radius = dot(c->normal, &plan[BALL_AT], NX);
         for (size_t i = 0u; i < NX; i++) {
             const real residual = (mu * plan[BALL_AT + i]) - (radius * m[i]);
-            holds = holds && is_within(residual, mu * BALL_RESOLUTION);
+            holds = holds && is_within(residual, mu * resolution);
         }
     }
     return holds;
@@ -92,7 +94,7 @@ OUT_OF_LINE outcome run_sqp(controller *c, const real *x, size_t first_violated)
     outcome result = run_active_set(c, first_violated);
     size_t passes = 0u;
     while (result == SOLVED) { /* timing: each pass follows an iteration */
-        if (ball_kkt_holds(c, plan)) {
+        if (ball_kkt_holds(c, plan, passes)) {
             break;
         }
         if (passes == MAX_SQP_PASSES) {

@@ -35,7 +35,7 @@ def lacking(column, values, get):
 def test_every_name_in_the_table_of_symbols_exists():
     runtime = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "c_runtime").iterdir())
     assert names(2) <= set(re.findall(r"\w+", runtime))
-    designs = [variant("polytope"), variant("everything")]
+    designs = [variant("polytope"), variant("everything"), variant("posed")]
     assert not lacking(3, [design._scaled for design in designs], getattr)
     assert not lacking(4, [to_document(design)["scaled"] for design in designs], dict.__getitem__)
 

@@ -53,7 +53,7 @@ def test_it_holds_with_outputs_steps_delay_soft_limits_and_preview(seed, feature
 
 
 def test_it_fails_without_the_margin_for_the_delay():
-    design = designed(example("motor", plant={"delay": 3}))
+    design = designed(example("motor", plant={"delay": 3}, scenario={"x0": [0, 300], "u0": 13.6}))
     scaled, (down, up) = design._scaled, tube.pending_margins(design._scaled.model, design._scaled.allowance)[:, -1]
     spoiled = replace(design, _scaled=replace(scaled, lower=scaled.lower - 0.2 * down, upper=scaled.upper + 0.2 * up))
     for built, holds in ((design, True), (spoiled, False)):

@@ -1,8 +1,8 @@
 """Each feature, alone and combined, against cvxpy in the user's terms: python tests/posing/accuracy.py
 
 Closed loops start near the edge of the domain and meet vertex disturbances and new set-points. The error is that of the
-input, as a share of half its range, at each step for which cvxpy has a plan. A SAFE step claims no optimum, and is
-counted as unfinished. Exits with 1 if any other's error is above 1e-3, or if the default method leaves one unfinished.
+input, as a share of half its range, at each step for which cvxpy has a plan. A step that is SAFE, or has used up its
+budget, claims no optimum and counts as unfinished. Exits with 1 if any other's error is above 1e-3, or if the default method leaves one unfinished.
 """
 
 import argparse
@@ -22,6 +22,7 @@ from support.loops import edge_states, steady_state, vertex
 from support.posed import TERMINALS, Plant, combinations, label_of, posed_spec
 from tubegen.model.aim import steady_limits
 from tubegen.problem.outputs import output_of
+from tubegen.solver.tables import solver_tables
 from tubegen.solver.targets import target_tables
 
 TOLERANCE = 1e-3
@@ -56,7 +57,10 @@ def errors(design, seed=0, starts=2, steps=6):
                 warnings.simplefilter("ignore")  # cvxpy's "inaccurate" is for a tolerance far finer than this test's
                 wanted = optimal_input(design, plant.x, plant.sent, set_point, rows)
             if wanted is not None:
-                found.append(np.abs((step.u - wanted) / half).max() if step.status != tubegen.Status.SAFE else np.nan)
+                unfinished = (
+                    step.status == tubegen.Status.SAFE or step.iterations >= solver_tables(design).solver_budget
+                )
+                found.append(np.nan if unfinished else np.abs((step.u - wanted) / half).max())
             plant.advance(step.u, vertex(problem, rng))
             rows = rows and [*rows[1:], rows[-1]]
     return np.array(found)

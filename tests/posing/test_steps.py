@@ -8,8 +8,9 @@ import pytest
 import tubegen
 from posing.specs import room, trolley
 from support.designs import designed
+from support.loops import edge_states
 from support.plants import example
-from support.posed import Plant
+from support.posed import Plant, posed_spec
 from tubegen import Status
 
 READINGS = [np.nan, np.inf, -1e30, 1e7, 30.0, 1.0, 1.0, 0.1]
@@ -103,3 +104,16 @@ def test_after_an_input_beyond_its_limits_those_come_first_and_nothing_is_promis
     controller.start([0, 0], [7.0])
     first, second = controller.step([0, 0]), controller.step([0, 0])
     assert (first.status, first.u, second.status) == (Status.NO_PLAN, 1.0, Status.OPTIMAL)
+
+
+def test_a_thin_ellipsoid_does_not_keep_the_solver_refining_until_its_budget_is_gone():
+    design = designed(
+        posed_spec(47, ("outputs", "step_limits", "delay", "soft"), terminal="ellipsoid", disturbance=None)
+    )
+    assert np.linalg.norm(design._scaled.terminal_set.shape, 2) > 1000
+    controller = tubegen.Controller(design)
+    for start in edge_states(design, np.random.default_rng(0), 12, share=0.7):
+        controller.reset()
+        step = controller.step(start)
+        assert step.status == tubegen.Status.OPTIMAL
+        assert step.iterations < 1000

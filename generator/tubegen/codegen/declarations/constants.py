@@ -103,6 +103,7 @@ def _numbers(design: DesignValue, solver: SolverTables) -> list[Constant]:
         Constant("DIRECTION_RESOLUTION", 256 * unit, "so is a smaller entry of G's null vector"),
         Constant("DUAL_RESOLUTION", 8 * unit, "so is a smaller share of ADMM's t"),
         Constant("BALL_RESOLUTION", 16 * unit, "a smaller relative residual ends the SQP"),
+        Constant("COARSE_BALL_RESOLUTION", 1024 * unit, "the same, where rounding keeps it from getting that small"),
         Constant("STEADY_RESOLUTION", resolution, "closer set-points count as the same"),
         Constant("STEADY_TOLERANCE", aim.TYPED_DIGITS + resolution, "a set-point may be this far from a steady state"),
         Constant("MAX_REFERENCE_DISTANCE", 16.0, "of theta_r from the kept plan's theta"),
