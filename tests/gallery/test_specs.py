@@ -24,7 +24,7 @@ def test_the_page_lists_every_spec():
 def test_a_spec_leaves_the_formulation_open_and_asks_for_a_steady_state(path):
     spec = tomllib.loads(path.read_text(encoding="utf-8"))
     assert set(spec) == {"name", "plant", "constraints", "disturbance", "reference", "controller", "scenario"}
-    assert set(spec["controller"]) <= {"horizon", "Q", "R"}
+    assert set(spec["controller"]) <= {"horizon", "Q", "R", "R_du"}
 
     problem = tubegen.load(path)
     plant, reference = problem.plant, problem.reference

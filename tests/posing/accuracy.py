@@ -2,7 +2,8 @@
 
 Closed loops start near the edge of the domain and meet vertex disturbances and new set-points. The error is that of the
 input, as a share of half its range, at each step for which cvxpy has a plan. A step that is SAFE, or has used up its
-budget, claims no optimum and counts as unfinished. Exits with 1 if any other's error is above 1e-3, or if the default method leaves one unfinished.
+budget, claims no optimum and counts as unfinished. Exits with 1 if any other's error is above 1e-3, or if the
+default method leaves one unfinished.
 """
 
 import argparse

@@ -9,6 +9,7 @@ from support.designs import designed
 from support.plants import example
 from support.posed import Plant, run_excess, worst
 from tubegen import Status
+from tubegen.diagnosis.pace import scenario_pace
 from tubegen.solver.tables import solver_tables
 
 
@@ -84,3 +85,12 @@ def test_lost_readings_do_not_put_the_delay_out_of_step():
     for k in range(50):
         plant.advance(controller.step(plant.x * (np.nan if 4 <= k < 8 else 1)).u)
     assert plant.x == pytest.approx(tubegen.simulate(design, x0=[-2, 0], steps=50).states[0, -1], abs=0.01)
+
+
+@pytest.mark.parametrize("delay", [1, 6, [5, 9]])
+def test_a_plant_that_waits_for_its_first_input_is_not_taken_to_have_come_to_rest(delay):
+    design = designed(room(disturbance=None, plant={"delay": delay}))
+    air = tubegen.simulate(design).states[0, :, 0]
+    pace = scenario_pace(design)
+    assert pace.settles
+    assert pace.steps == np.flatnonzero(np.abs(air - 20) > 0.02 * 5).max() + 1

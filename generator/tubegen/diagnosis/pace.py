@@ -80,11 +80,13 @@ def pace_from(design: DesignValue, start: Array, longest: int = _LONGEST) -> Pac
     model, steps = design._scaled.model, design.problem.scenario.steps
     wanted, errors = model.scaled_state(wanted_state(design)), []
     judged = judged_states(model, move := model.scaled_state(start) - wanted)
-    calm, rested = 0, False
+    calm, still, rested = 0, 0, False
     for x in islice(rehearse(design, move + wanted), longest):
         errors.append(x - wanted)
         calm = calm + 1 if np.all(np.abs(errors[-1][judged]) <= BAND / 4 * np.abs(move[judged])) else 0
-        rested = len(errors) > 1 and np.abs(errors[-1] - errors[-2]).max() <= 1e-7 * np.abs(move).max()
+        is_still = len(errors) > 1 and np.abs(errors[-1] - errors[-2]).max() <= 1e-7 * np.abs(move).max()
+        still = still + 1 if is_still else 0
+        rested = still > model.memory.samples  # until then an input may be on its way
         rested = rested or np.abs(errors[-1]).max() < 1e-6 * np.abs(move).max()
         if rested or (len(errors) > steps and calm > len(errors) / 4):
             break

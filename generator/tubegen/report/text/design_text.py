@@ -96,7 +96,8 @@ def behaviour_table(design: DesignValue, summary: Summary) -> Table:
     if summary.final_error is not None:
         errors = error_text(summary.states, summary.final_error, design._scaled.model.plant_scale.tolist())
         facts.append(("final error", f"{errors} after {counted(steps, 'step')}"))
-    return Table("The plant, and the scenario with W at its centre", None, facts)
+    what = "the scenario's first move" if design.problem.scenario.changes else "the scenario"
+    return Table(f"The plant, and {what} with W at its centre", None, facts)
 
 
 def margin_table(summary: Summary) -> Table:
