@@ -94,3 +94,14 @@ def test_a_plant_that_waits_for_its_first_input_is_not_taken_to_have_come_to_res
     pace = scenario_pace(design)
     assert pace.settles
     assert pace.steps == np.flatnonzero(np.abs(air - 20) > 0.02 * 5).max() + 1
+
+
+def test_an_input_before_the_start_that_dooms_every_state_is_named():
+    """25 samples at full push add 2.5 to a speed whose limits are 1.9 apart."""
+    design = designed(trolley(plant={"delay": 25}, scenario={"u0": 1, "x0": 0}))
+    domain = tubegen.domain(design)
+    assert (domain.contains([0, 0]), domain.area()) == (False, 0)
+    assert domain.terminal.area() > 0
+    (note,) = tubegen.simulate(design).notes
+    assert "after the input [1], which scenario.u0 sets" in note
+    assert tubegen.domain(designed(trolley(plant={"delay": 25}, scenario={"u0": 0.3}))).area() > 0

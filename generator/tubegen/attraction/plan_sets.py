@@ -26,6 +26,12 @@ class Plans:
     at_most: Blocks
     second_order: Blocks
 
+    def is_empty(self) -> bool:
+        """Whether every plan passes some limit. The spare entry measures by how much."""
+        spare = self._entries([-1])
+        eased = tuple((G - sparse.csr_matrix(np.ones((len(h), 1))) @ spare, h) for G, h in self.at_most)
+        return bool(replace(self, at_most=eased)._least(spare.toarray()[0])[-1] > ACCURACY)
+
     def distance(self, states: list[int], values: Array) -> float:
         """How far these entries of the state are from any that have a plan, in the largest of them."""
         return float(np.abs(self.nearest(states, values) - values).max())

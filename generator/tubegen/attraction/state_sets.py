@@ -29,11 +29,16 @@ class StateSet:
     def __init__(self, design: DesignValue, plans: Plans) -> None:
         self._design, self._model, self._plans = design, design._scaled.model, plans
 
+    @cached_property
+    def _is_empty(self) -> bool:
+        """The inputs sent before the start can doom every state."""
+        return bool(self._model.memory.samples) and self._plans.is_empty()
+
     def contains(self, x: ArrayLike) -> bool:
         """Whether the state x is in the set, to 1e-7 of each state's range."""
         state = self._model.user_state(scaled_state(self._design, x, "x"))
         point = self._model.near_state(state, self._design.problem.controller.tracking)
-        if np.abs(point).max() > _UNBOUNDED**2:
+        if np.abs(point).max() > _UNBOUNDED**2 or self._is_empty:
             return False
         return self._plans.distance(list(range(len(point))), point) <= ACCURACY
 
@@ -59,6 +64,8 @@ class StateSet:
             window = np.maximum(_UNBOUNDED, 2 * np.where(limits <= FARTHEST, limits, 0.0).max(axis=0))
         others = [state for state in range(model.plant_n) if state not in pair]
         fixed = scaled_state(self._design, self._design.x_ref if at is None else at, "at")[others]
+        if self._is_empty:
+            return np.zeros((0, 2)), True
         plans = self._plans.within(pair, -window, window)
         if others:
             if np.abs(fixed).max() > _UNBOUNDED**2 or plans.distance(others, fixed) > ACCURACY / 4:

@@ -26,6 +26,8 @@ def diagnose_start(design: DesignValue, x0: Array) -> str | None:
     if has_plan(design, x0) is not False:
         return _beyond_ranges(design, x0, "has a plan that goes") if plan_leaves_ranges(design, x0) else None
     text = f"The start {vector_text(x0)} is outside the domain of attraction: no plan exists from there."
+    if (memory := design._scaled.model.memory).samples:
+        text += f" That is after the input {vector_text(memory.before)}, which scenario.u0 sets."
     if not within_ranges(design, x0):
         return _beyond_ranges(design, x0, "is")
     if found := _remedy(design, x0):
@@ -86,7 +88,8 @@ def nearest_start(design: DesignValue, x0: Array) -> Array | None:
     model = design._scaled.model
     edge: Array | None
     if model.memory.samples:
-        edge = whole_plans(design).nearest(list(range(len(x0))), model.scaled_state(x0))
+        plans = whole_plans(design)
+        edge = None if plans.is_empty() else plans.nearest(list(range(len(x0))), model.scaled_state(x0))
     else:
         edge = online_problem(design).nearest_start(model.scaled_state(x0))
     if edge is None:
