@@ -40,7 +40,7 @@ INLINED void add_saturated_inputs(controller *c, const real *plan, size_t constr
     const size_t first = constraint - (constraint % STAGE_SIZE);
     NO_UNROLL
     for (size_t i = first; i < (first + NU); i++) {
-        if (is_violated(plan, i, LIMIT_TOLERANCE)) {
+        if ((i < STAGES_END) && is_violated(plan, i, LIMIT_TOLERANCE)) { /* the first is for static analysers */
             guess_active(c, i, violated_side(plan, i));
         }
     }

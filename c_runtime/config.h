@@ -254,7 +254,7 @@ typedef enum { OPTIMAL, SAFE, NO_PLAN, BAD_INPUT } status;
 #define SPARE_LIMITS 1u                      /* the limits that those can keep */
 #define SPARE_PASSES 16u                     /* over those limits */
 #define DELAY 0u                             /* samples that every input takes to act */
-#define SENT_SAMPLES 0u                      /* inputs that are remembered */
+#define SENT_SAMPLES 1u                      /* inputs that are remembered */
 #define STEP_ROUNDING 2.4e-07f               /* the relative error of a step's end */
 #define SURPRISE_BOUNDS 5u                   /* directions of the disturbance ratio, the states first */
 #define RELATIVE_ROUNDING 1.1e-06f           /* of a surprise, per unit of its terms */

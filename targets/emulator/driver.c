@@ -29,7 +29,7 @@ int main(void)
     API(set_budget)(&driver_memory, driver_count);
     (void)API(set_reference)(&driver_memory, driver_x, driver_u);
 #if LINKS_WHOLE_INTERFACE
-    (void)API(start)(&driver_memory, driver_x, driver_u, NULL);
+    (void)API_START(&driver_memory, driver_x, driver_u, NULL);
     (void)API(set_target)(&driver_memory, driver_y);
 #endif
 #if HAS_TRAJECTORY

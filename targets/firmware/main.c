@@ -143,11 +143,11 @@ static int call_for_status(uint32_t body_size)
         status = API(set_trajectory)(&controller, request.body.rows, body_size / ROW_SIZE);
 #endif
     } else if (kind == START && body_size == sizeof request.body.values) {
-        status = API(start)(&controller, values, &values[CONSTANT(NX)], NULL);
+        status = API_START(&controller, values, &values[CONSTANT(NX)], NULL);
     } else if (kind == START_STATE && body_size == CONSTANT(NX) * sizeof *values) {
-        status = API(start)(&controller, values, NULL, NULL);
+        status = API_START(&controller, values, NULL, NULL);
     } else if (kind == START_INPUT && body_size == CONSTANT(NU) * sizeof *values) {
-        status = API(start)(&controller, NULL, values, NULL);
+        status = API_START(&controller, NULL, values, NULL);
     } else {
         return 0;
     }

@@ -11,6 +11,26 @@ static plant_real noise(double size)
     return (plant_real)(size * (2.0 * rand() / RAND_MAX - 1.0));
 }
 
+/* Each buffer is exactly as long as the call says, so that a read beyond it shows. */
+static void give_orders(plant_controller *c, const plant_real *x, const plant_real *u, double size)
+{
+    const uint32_t rows = 1u + (uint32_t)(rand() % (2 * PLANT_HORIZON));
+    plant_real *y = malloc(rows * PLANT_NY * sizeof *y);
+    plant_real applied[PLANT_NU];
+    for (uint32_t i = 0u; i < rows * PLANT_NY; i++) {
+        y[i] = noise(size);
+    }
+    for (int i = 0; i < PLANT_NU; i++) {
+        applied[i] = u[i] + noise(size);
+    }
+    (void)plant_start(c, rand() % 2 ? x : NULL, rand() % 2 ? applied : NULL, NULL);
+    (void)plant_set_target(c, rand() % 8 ? &y[(rows - 1u) * PLANT_NY] : NULL);
+#ifdef PLANT_PREVIEW
+    (void)plant_set_trajectory(c, rand() % 8 ? y : NULL, rand() % 8 ? rows : 0u);
+#endif
+    free(y);
+}
+
 int main(void)
 {
     static const double sizes[] = {0.01, 0.3, 1.0, 3.0, 30.0, 1e5, 1e30, INFINITY, NAN};
@@ -29,6 +49,9 @@ int main(void)
         if (step % 16 == 15) {
             plant_set_budget(c, budgets[rand() % 4]);
             (void)plant_set_reference(c, x, u);
+        }
+        if (step > 40 && step % 5 == 0) {
+            give_orders(c, x, u, sizes[rand() % 9]);
         }
         seen |= 1u << plant_step(c, step % 50 == 49 ? NULL : x, u);
         for (int i = 0; i < PLANT_NU; i++) {

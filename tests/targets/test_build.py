@@ -176,7 +176,7 @@ def test_an_unknown_board_lists_the_known_ones(tmp_path):
         find_board(tmp_path)
 
 
-@pytest.mark.parametrize("name", ["board", "stopwatch", "settings", "driver"])
+@pytest.mark.parametrize("name", ["board", "stopwatch", "data", "settings", "driver"])
 def test_a_controller_may_be_named_like_a_part_of_the_firmware(small, tmp_path, name):
     design = tubegen.design(tubegen.Problem.from_dict({**small.problem.to_dict(), "name": name}))
     assert build_board(design, "mps2-an386", tmp_path).files == (f"{name}.elf", f"{name}.bin", f"{name}.hex")

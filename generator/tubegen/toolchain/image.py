@@ -15,6 +15,9 @@ from tubegen.toolchain.compiler import Toolchain, optional_module
 
 _LAYOUT_SYMBOLS = ("reset_handler", "data_start", "bss_end", "stack_top")
 _HEX_RECORD_BYTES = 16
+# A board's own code has these, so a program that it is linked with knows the controller's under another name.
+_TAKEN_STARTS = ("board_start", "stopwatch_start", "data_start", "bss_start")
+_OTHER_START = "controller_takes_over"
 
 
 class Symbol(NamedTuple):
@@ -30,6 +33,7 @@ class CompiledController:
     name: str
     header: str
     object_code: bytes
+    linked_code: bytes  # the same, but for a name in _TAKEN_STARTS
     toolchain: Toolchain
 
     def library(self) -> bytes:
@@ -106,8 +110,11 @@ def compile_controller(sources: Mapping[str, str], toolchain: Toolchain) -> Comp
     with tempfile.TemporaryDirectory(prefix="tubegen-") as scratch:
         folder = Path(scratch).resolve()
         _write(folder, sources)
-        object_code = (folder / toolchain.compile(folder, f"{name}.c")).read_bytes()
-    return CompiledController(name, sources[f"{name}.h"], object_code, toolchain)
+        object_code = linked_code = (folder / toolchain.compile(folder, f"{name}.c")).read_bytes()
+        if f"{name}_start" in _TAKEN_STARTS:
+            renamed = toolchain.compile(folder, f"{name}.c", f"-D{name}_start={_OTHER_START}")
+            linked_code = (folder / renamed).read_bytes()
+    return CompiledController(name, sources[f"{name}.h"], object_code, linked_code, toolchain)
 
 
 def link_program(
@@ -123,16 +130,23 @@ def link_program(
     has_ratio, has_trajectory = (
         f"{name}_{verb}(" in controller.header for verb in ("disturbance_ratio", "set_trajectory")
     )
+    other_start = _OTHER_START if f"{name}_start" in _TAKEN_STARTS else None
     own = {
         **shipped("common", "cortex_m.h", "startup.c", "memory.c"),
-        "binding.h": render("firmware/binding.h.j2", name=name, has_ratio=has_ratio, has_trajectory=has_trajectory),
+        "binding.h": render(
+            "firmware/binding.h.j2",
+            name=name,
+            has_ratio=has_ratio,
+            has_trajectory=has_trajectory,
+            other_start=other_start,
+        ),
         "link.ld": render("firmware/link.ld.j2", flash_origin=flash_origin, ram_origin=ram_origin, stack_top=stack_top),
         **program,
     }
     with tempfile.TemporaryDirectory(prefix="tubegen-") as scratch:
         folder = Path(scratch).resolve()
         # Two folders, because the controller may have the name of any other file.
-        _write(folder / "controller", {f"{name}.h": controller.header, f"{name}.o": controller.object_code})
+        _write(folder / "controller", {f"{name}.h": controller.header, f"{name}.o": controller.linked_code})
         _write(folder / "program", own)
         objects = [toolchain.compile(folder, f"program/{file}", "-Os") for file in sorted(own) if file.endswith(".c")]
         elf = toolchain.link(folder, [f"controller/{name}.o", *objects], "program/link.ld", "program.elf")

@@ -133,7 +133,7 @@ def _sent_inputs(design: DesignValue) -> list[Constant]:
     memory = design._scaled.model.memory
     return [
         Constant("DELAY", memory.delay, "samples that every input takes to act"),
-        Constant("SENT_SAMPLES", memory.samples, "inputs that are remembered"),
+        Constant("SENT_SAMPLES", max(memory.samples, 1), "inputs that are remembered"),
         Constant("STEP_ROUNDING", step_rounding(design.problem.solver.precision), "the relative error of a step's end"),
     ]
 
