@@ -9,7 +9,7 @@ import numpy as np
 
 from tubegen._arrays import Array
 from tubegen.errors import SpecError
-from tubegen.problem.problem import Problem, changed, load
+from tubegen.problem.problem import Problem, changed, goes_beyond_the_paper, load
 from tubegen.simulation.disturbances import read_recording
 
 _HERE = Path(__file__).resolve().parent
@@ -47,6 +47,11 @@ def read_cases(path: Path) -> list[Case]:
     cases = []
     for spec in specs:
         problem, recording = load(spec), spec.with_suffix(".disturbance.csv")
+        if goes_beyond_the_paper(problem):
+            raise SpecError(
+                f"{spec}: the benchmark does not pose outputs, steps, delay, soft limits or preview to its peers. "
+                "`tubegen build` gives this controller's cost."
+            )
         if recording.exists():
             disturbance = read_recording(recording, problem.plant.states)[0, : problem.scenario.steps]
         else:

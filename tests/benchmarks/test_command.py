@@ -106,6 +106,7 @@ def test_without_a_recording_the_disturbance_is_seeded_and_in_w(folder):
         ("peers.csv", HEADER + "cart,daqp,1,many,3,0\n", [], "line 2: worst_instructions is 'many'"),
         ("peers.csv", HEADER + "cart,daqp,1,2\n", [], "line 2: flash_bytes is ''"),
         ("cart.disturbance.csv", "0,0,0\n", [], "a column for each of the 2 states"),
+        ("late.toml", SPEC.replace("[plant]", "[plant]\ndelay = 1"), [], "does not pose outputs, steps, delay"),
         ("broken.toml", "[plant", [], "broken.toml"),
         ("masses.toml", SPEC, ["--examples"], "Two cases are called 'masses'"),
         ("notes.md", "text", ["--case", "kart"], "The cases are: cart."),
