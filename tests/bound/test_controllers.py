@@ -18,6 +18,8 @@ from tubegen.wcet.binary.thumb import Kind, decode
 from tubegen.wcet.program import Program
 from tubegen.wcet.step import bound_step
 
+pytestmark = pytest.mark.slow
+
 SPECS = {
     "equality": lambda: chisci(constraints={"u_max": [1.3]}),
     "several inputs": masses,

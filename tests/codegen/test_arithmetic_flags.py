@@ -18,6 +18,8 @@ from tubegen import Status
 from tubegen.runners import host
 from tubegen.runners.emulated import EmulatedController
 
+pytestmark = pytest.mark.slow
+
 # float32 cannot tell this set-point from its limit, nor one step's disturbance from none.
 PRESSURE = {
     "plant": {"A": [[0.999]], "B": [[0.1]], "x_op": 101325.37},

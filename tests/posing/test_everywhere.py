@@ -25,6 +25,8 @@ from tubegen.simulation.experiment import plan_experiment
 from tubegen.verify import verify
 from tubegen.verify.fingerprint import code_digest
 
+pytestmark = pytest.mark.slow
+
 POSED = ["posed", "posed_equality", "posed_open", "posed_admm", "posed_travelling"]
 
 
