@@ -78,6 +78,10 @@ class Formulation:
         """Without memory, delay and steps, none of which changes a steady state."""
         return self._plain or self
 
+    def outputs_at(self, point: Array) -> Array:
+        """For a point of the plant's own states."""
+        return np.array([output.of(point[self.m :], point[: self.m]) for output in self.outputs])
+
 
 def formulate(problem: Problem) -> Formulation:
     plant, (n, m), given = problem.plant, problem.plant.B.shape, problem.reference

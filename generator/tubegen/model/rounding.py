@@ -110,7 +110,7 @@ def allowance(
 
 
 def step_rounding(precision: Precision) -> float:
-    """What c_runtime/input_limits.h takes off the end of a step, as a share of that end's size and the step's."""
+    """What c_runtime/step_limits.h takes off the end of a step, as a share of that end's size and the step's."""
     return 4 * UNIT_ROUNDOFF[precision]
 
 

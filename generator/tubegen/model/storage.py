@@ -97,7 +97,7 @@ def _written_scaled(scaled: Scaled, kind: str) -> dict[str, Any]:
             "travel": _written(model.travel, _TRAVEL) if len(model.travel) else None,
             **_written_extensions(model),
         },
-        "allowance": _written(scaled.allowance, _ALLOWANCE | _same("lag" * bool(model.memory.delay))),
+        "allowance": _written(scaled.allowance, _ALLOWANCE | (_same("lag") if model.memory.delay else {})),
         "response": _written(scaled.response, _RESPONSE),
         **_written(scaled, _INGREDIENTS),
         "terminal_set": None if terminal is None else {**_written(terminal, _TERMINAL_SETS[kind][1]), "kind": kind},

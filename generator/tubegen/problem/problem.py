@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +16,13 @@ from tubegen.problem.export import SECTION_TYPES, applicable, plain_data, sectio
 from tubegen.problem.names import DEFAULT_NAME, checked_name, derived_name
 from tubegen.problem.options import read_controller, read_tightening
 from tubegen.problem.plant import read_plant, sampled, system_keys
-from tubegen.problem.reference import read_reference
+from tubegen.problem.reference import optional_vector, read_reference
 from tubegen.problem.scenario import read_scenario
 from tubegen.problem.schema import validated
 from tubegen.problem.sets import read_constraints, read_disturbance
 from tubegen.readers.messages import about, printable
 from tubegen.readers.size_limits import check_margins
 from tubegen.readers.spec_files import line_of, read_spec
-from tubegen.readers.values import Names, as_vector, to_table
 
 _ON_OUTPUTS = {"constraints": ("y_min", "y_max"), "reference": ("y",), "controller": ("Qy",)}
 _EXTENSIONS = {
@@ -188,10 +188,6 @@ def _read(spec: Any, folder: Path, default_name: str) -> dict[str, Any]:
         name = default_name if keys.name is None else checked_name(keys.name)
     plant = read_plant(keys, folder)
 
-    def vector(key: str, value: Any, names: Names) -> Array | None:
-        with about(key):
-            return None if value is None else as_vector(to_table(value, folder, key.partition(".")[2]), names)
-
     constraints = read_constraints(keys.constraints, plant, keys.plant.continuous, folder)
     disturbance, disturbance_keys = (
         (None, None) if keys.disturbance is None else read_disturbance(keys.disturbance, plant.states, folder)
@@ -201,7 +197,7 @@ def _read(spec: Any, folder: Path, default_name: str) -> dict[str, Any]:
         "plant": plant,
         "constraints": constraints,
         "disturbance": disturbance,
-        "reference": read_reference(given.x, given.u, given.y, plant, "reference.{}", vector),
+        "reference": read_reference(given.x, given.u, given.y, plant, "reference.{}", partial(optional_vector, folder)),
         "controller": read_controller(keys.controller, plant, folder),
         "tightening": read_tightening(keys.tightening, plant, folder),
         "solver": sections.SolverOptions(

@@ -1,6 +1,7 @@
 """A set-point, from vectors or from tables of names."""
 
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,13 @@ from tubegen._arrays import Array
 from tubegen.errors import SpecError
 from tubegen.problem.sections import Plant, Reference
 from tubegen.readers.messages import about, quoted
-from tubegen.readers.values import Names, as_named_vector
+from tubegen.readers.values import Names, as_named_vector, as_vector, to_table
+
+
+def optional_vector(folder: Path, key: str, value: Any, names: Names) -> Array | None:
+    """A spec's vector. A file's variable is looked for under the last part of `key`."""
+    with about(key):
+        return None if value is None else as_vector(to_table(value, folder, key.rpartition(".")[2]), names)
 
 
 def read_reference(

@@ -1,23 +1,20 @@
 """The scenario: where a simulation starts, and how its set-point changes."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from tubegen._arrays import Array
 from tubegen.errors import SpecError
-from tubegen.problem.reference import read_reference
+from tubegen.problem.reference import optional_vector, read_reference
 from tubegen.problem.schema import ScenarioKeys
 from tubegen.problem.sections import Change, Constraints, Plant, Scenario
 from tubegen.readers.messages import about
-from tubegen.readers.values import Names, as_vector, to_table
 
 
 def read_scenario(keys: ScenarioKeys, plant: Plant, limits: Constraints, folder: Path) -> Scenario:
-    def vector(key: str, value: object, names: Names) -> Array | None:
-        with about(key):
-            return None if value is None else as_vector(to_table(value, folder, key.rpartition(".")[2]), names)
-
+    vector = partial(optional_vector, folder)
     changes: dict[int, Change] = {}
     for change in keys.changes:
         subject = f"scenario.changes: step {change.step}"

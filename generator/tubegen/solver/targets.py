@@ -62,7 +62,7 @@ def target_tables(design: DesignValue) -> Targets:
     rows, units = rows[kept] / lengths[:, None], np.concatenate([model.u_scale, model.plant_scale])[:, None]
     return Targets(
         point=np.concatenate([u, x]),
-        outputs=np.array([output.of(x, u) for output in formulation.outputs]),
+        outputs=formulation.outputs_at(np.concatenate([u, x])),
         gain=units * gain[: len(units)],
         thetas=steady.T @ gain,
         spare_moves=units * spare[: len(units)],

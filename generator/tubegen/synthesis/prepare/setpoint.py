@@ -87,7 +87,7 @@ def _with_open_entries(
     directions = open_entries.open_directions(model, given)
     if directions.size and (aimed := ~np.isnan(formulation.target)).any():
         gain, directions = open_entries.output_gain(formulation, model, directions, aimed)
-        missed = (formulation.target - _outputs_at(formulation, point))[aimed]
+        missed = (formulation.target - formulation.outputs_at(point))[aimed]
         point = np.where(given, point, model.user_point(_scaled(model, point) + gain @ missed))
     if not directions.size:
         return point, []
@@ -104,12 +104,8 @@ def _with_open_entries(
     ]
 
 
-def _outputs_at(formulation: Formulation, point: Array) -> Array:
-    return np.array([output.of(point[formulation.m :], point[: formulation.m]) for output in formulation.outputs])
-
-
 def _missed_outputs(formulation: Formulation, model: PredictionModel, point: Array) -> list[str]:
-    reached, sizes = _outputs_at(formulation, point), np.abs(open_entries.output_rows(formulation, model)).sum(axis=1)
+    reached, sizes = formulation.outputs_at(point), np.abs(open_entries.output_rows(formulation, model)).sum(axis=1)
     missed = [
         f"{formulation.outputs[i].name} = {reached[i] + 0.0:.7g} instead of {formulation.target[i]:.7g}"
         for i in np.flatnonzero(np.abs(reached - formulation.target) > 1e-7 * sizes)
