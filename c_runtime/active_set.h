@@ -27,8 +27,8 @@
 
 INLINED bool is_violated(const real *plan, size_t constraint, real tolerance)
 {
-    return ((plan[constraint] - upper_bounds[constraint]) > tolerance) ||
-           ((lower_bounds[constraint] - plan[constraint]) > tolerance);
+    return ((plan[constraint] - upper_bound(plan, constraint)) > tolerance) ||
+           ((lower_bound(plan, constraint) - plan[constraint]) > tolerance);
 }
 
 /* Inputs tend to saturate together and for several stages. So after one input's bound, its violated neighbours are

@@ -63,11 +63,19 @@ OUT_OF_LINE ball_projection project_on_ball(const real *t)
 #endif
 
 /* s = the projection of t */
+#if HAS_LOADS
+OUT_OF_LINE void project(const real *plan, const real *t, real *s)
+#else
 OUT_OF_LINE void project(const real *t, real *s)
+#endif
 {
     NO_UNROLL
     for (size_t i = 0u; i < CONSTRAINTS; i++) {
+#if HAS_LOADS
+        s[i] = clamp(t[i], lower_bound(plan, i) + ADMM_BACKOFF, upper_bound(plan, i) - ADMM_BACKOFF);
+#else
         s[i] = clamp(t[i], lower_bounds[i] + ADMM_BACKOFF, upper_bounds[i] - ADMM_BACKOFF);
+#endif
     }
 #if HAS_ELLIPSOID
     const ball_projection ball = project_on_ball(t);
@@ -298,7 +306,11 @@ COLD outcome run_admm(controller *c)
     while ((result == UNFINISHED) && (c->iterations < c->budget)) {
         c->iterations++;
         c->admm_iterations++;
+#if HAS_LOADS
+        project(plan, t, &c->workspace[CONSTRAINTS]); /* timing: project is an iteration */
+#else
         project(t, &c->workspace[CONSTRAINTS]); /* timing: project is an iteration */
+#endif
 #if HAS_SOFT_LIMITS
         let_soft_limits_give(c);
 #endif

@@ -6,6 +6,9 @@
 #if HAS_TRAVEL
 #include "travel.h"
 #endif
+#if KEEPS_SAFE_PLANS
+#include "safe_plans.h"
+#endif
 
 /* ---- The candidate plan: recursive feasibility ----
  *
@@ -69,7 +72,12 @@ INLINED bool make_candidate(controller *c, const real *x)
     copy(&plan[X0_AT], x, NX);
     /* A stage leaves the plan after N shifts, so it gathers the rounding of at most N responses. The margins cover that
      * for a small w. For a larger one the dynamics are checked too. */
+#if KEEPS_SAFE_PLANS
+    const bool is_safe = w_is_small && c->is_promised && stays_safe(plan);
+    return is_safe || certify(plan);
+#else
     return w_is_small ? constraints_hold(plan) : certify(plan);
+#endif
 }
 
 /* V, up to a constant that is the same for every plan from this x[0]. It starts as the sum of |v[k]|^2_Hv. */
@@ -147,9 +155,9 @@ COLD void improve_candidate(controller *c)
     real t = ONE;
     NO_UNROLL
     for (size_t i = 0u; i < CONSTRAINTS; i++) {
-        const bool above = trial[i] > upper_bounds[i];
+        const bool above = trial[i] > upper_bound(trial, i);
         const real side = above ? ONE : -ONE;
-        const real bound = above ? upper_bounds[i] : lower_bounds[i];
+        const real bound = above ? upper_bound(trial, i) : lower_bound(trial, i);
         const real from = side * (candidate[i] - bound);
 #if HAS_SOFT_LIMITS
         if ((from > NEAR_MISS) && is_soft(i)) { /* it has given way already, so the cost judges */
@@ -169,7 +177,12 @@ COLD void improve_candidate(controller *c)
 #if HAS_ROWS
         update_rows(trial);
 #endif
-        if (certify(trial)) {
+#if KEEPS_SAFE_PLANS
+        const bool passes = is_as_safe(trial, candidate);
+#else
+        const bool passes = certify(trial);
+#endif
+        if (passes) {
             if (plan_cost(c, trial) < plan_cost(c, candidate)) {
                 keep_trial_plan(c);
             }

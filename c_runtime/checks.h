@@ -29,10 +29,18 @@ OUT_OF_LINE size_t most_violated(const real *plan, real tolerance)
 {
     size_t worst = NO_CONSTRAINT;
     real worst_violation = tolerance;
+#if HAS_LOADS
+    const bool has_moved_bounds = is_overloaded(plan);
+#endif
     NO_UNROLL
     for (size_t i = 0u; i < CONSTRAINTS; i++) {
-        const real above = plan[i] - upper_bounds[i];
-        const real below = lower_bounds[i] - plan[i];
+#if HAS_LOADS
+        if (!has_moved_bounds && (((plan[i] - upper_bounds[i]) * (lower_bounds[i] - plan[i])) >= ZERO)) {
+            continue; /* within the bounds for any load, so the wider ones need not be found */
+        }
+#endif
+        const real above = plan[i] - upper_bound(plan, i);
+        const real below = lower_bound(plan, i) - plan[i];
         if (!((above * below) >= ZERO)) { /* the product is negative only outside the bounds; NaN enters too */
             const real violation = (above > below) ? above : below;
             /* Only one that beats the worst so far counts. */

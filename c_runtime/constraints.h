@@ -1,7 +1,7 @@
 #ifndef TUBEGEN_CONSTRAINTS_H
 #define TUBEGEN_CONSTRAINTS_H
 
-#include "plan.h"
+#include "bounds.h"
 
 /* ---- The constraints, as the active-set method sees them ----
  *
@@ -11,8 +11,8 @@
 
 INLINED real bound_residual(const real *plan, size_t constraint, real side)
 {
-    return (side > ZERO) ? (plan[constraint] - upper_bounds[constraint])
-                         : (lower_bounds[constraint] - plan[constraint]);
+    return (side > ZERO) ? (plan[constraint] - upper_bound(plan, constraint))
+                         : (lower_bound(plan, constraint) - plan[constraint]);
 }
 
 #if HAS_ELLIPSOID
@@ -99,7 +99,7 @@ OUT_OF_LINE real active_residual(const controller *c, const real *plan, size_t p
 /* The side on which a violated constraint is violated. */
 INLINED real violated_side(const real *plan, size_t constraint)
 {
-    return ((constraint >= CONSTRAINTS) || (plan[constraint] > upper_bounds[constraint])) ? ONE : -ONE;
+    return ((constraint >= CONSTRAINTS) || (plan[constraint] > upper_bound(plan, constraint))) ? ONE : -ONE;
 }
 #else
 /* The constraint's row applied to z. */
@@ -133,7 +133,7 @@ INLINED real active_residual(const controller *c, const real *plan, size_t place
 /* The side on which a violated constraint is violated. */
 INLINED real violated_side(const real *plan, size_t constraint)
 {
-    return (plan[constraint] > upper_bounds[constraint]) ? ONE : -ONE;
+    return (plan[constraint] > upper_bound(plan, constraint)) ? ONE : -ONE;
 }
 #endif
 

@@ -43,6 +43,9 @@ INLINED bool try_linear_law(controller *c, const real *x, real *u)
 #if HAS_PREVIEW
     inside = inside && !c->heeds_preview;
 #endif
+#if HAS_LOADS
+    inside = inside && !is_overloaded(kept_plan(c));
+#endif
     if (inside) {
         real *plan = kept_plan(c);
         copy(u, c->set_point_signals, NU);

@@ -27,19 +27,33 @@ INLINED bool has_strayed(const controller *c, const real *measured)
     return strayed;
 }
 
+#if HAS_ESTIMATOR
+/* The sum is exact for a sensor that reads a travelling state itself. */
+COLD void find_readings_at_origin(controller *c)
+{
+    copy(c->readings_at_origin, readings_at_origin, NM);
+    add_product(c->readings_at_origin, travelling_readings, c->origin, NM, PLANT_STATES);
+}
+#endif
+
 /* For a finite reading. All that the controller holds of the state keeps its meaning, except that a plan is left for
  * slide_plan to move along the free directions: a jump there, however long, then does it no harm. */
-COLD void move_origin(controller *c, const real *measured)
+COLD void follow_state(controller *c, const real *measured)
 {
     real origin[NX];
     real shift[NX];
     origin_for(measured, origin);
     (void)scale_in(c->origin, origin, state_inverse_scale, shift, NX);
     copy(c->origin, origin, NX);
+#if HAS_ESTIMATOR
+    add_scaled(c->estimate, ONE, shift, NX);
+    find_readings_at_origin(c);
+#else
     c->has_moved = true;
     if (c->readings[c->newest ^ 1u] == (uint8_t)READING_GOOD) {
         add_scaled(c->samples[c->newest ^ 1u], ONE, shift, NX);
     }
+#endif
 #if HAS_RAILS
     NO_UNROLL
     for (size_t j = 0u; j < (TRAVEL_DIRECTIONS - FREE_DIRECTIONS); j++) {
@@ -49,6 +63,47 @@ COLD void move_origin(controller *c, const real *measured)
     store_given_point(c);
 }
 
+#if HAS_ESTIMATOR
+#if HAS_FREE_DIRECTIONS
+/* Adds dx to all that the controller holds of the state. False unless it lies along the free directions. */
+COLD bool change_frame(controller *c, const real *dx)
+{
+    real state[NX];
+    real origin[NX];
+    bool accepted = all_finite(dx, PLANT_STATES);
+    NO_UNROLL
+    for (size_t i = 0u; i < PLANT_STATES; i++) {
+        real along = ZERO;
+        real size = ZERO;
+        for (size_t j = 0u; j < FREE_DIRECTIONS; j++) {
+            const real part = dx[travel_pivots[j]] * travel_in_user_units[(j * NX) + i];
+            along += part;
+            size += magnitude(part);
+        }
+        state[i] = c->origin[i] + dx[i];
+        accepted = accepted && is_within(dx[i] - along, FRAME_RESOLUTION * size) && is_within(state[i], UNLIMITED);
+    }
+    if (accepted) {
+        origin_for(state, origin);
+        NO_UNROLL
+        for (size_t j = 0u; j < TRAVEL_DIRECTIONS; j++) {
+            const size_t pivot = travel_pivots[j];
+            origin[pivot] = (j < FREE_DIRECTIONS) ? origin[pivot] : c->origin[pivot];
+            /* What the origin cannot take, as it rounds or stops, moves the estimate and the plan. */
+            const real left = (dx[pivot] - (origin[pivot] - c->origin[pivot])) * state_inverse_scale[pivot];
+            const real distance = clamp(left, -MAX_DEVIATION, MAX_DEVIATION);
+            add_scaled(c->estimate, distance, &travel_directions[j * NX], NX);
+            move_plan(kept_plan(c), j, distance);
+        }
+        copy(c->origin, origin, NX);
+        find_readings_at_origin(c);
+        add_scaled(&c->given[NU], ONE, dx, PLANT_STATES);
+        store_given_point(c);
+    }
+    return accepted;
+}
+#endif
+#else
 #if HAS_SINGLE_DIRECTIONS
 /* Far from zero a reading is coarse, and its steps would look like a disturbance beyond W. So such a state is taken to
  * be as near to its reading as the model and W allow, coming from the last sample. While the disturbance is in W, that
@@ -77,7 +132,7 @@ INLINED reading read_state(controller *c, const real *measured, real *x)
 {
     reading result = scale_in(measured, c->origin, state_inverse_scale, x, PLANT_STATES);
     if ((result != READING_INVALID) && has_strayed(c, measured)) {
-        move_origin(c, measured);
+        follow_state(c, measured);
         result = scale_in(measured, c->origin, state_inverse_scale, x, PLANT_STATES);
     }
 #if HAS_SINGLE_DIRECTIONS
@@ -87,5 +142,6 @@ INLINED reading read_state(controller *c, const real *measured, real *x)
 #endif
     return result;
 }
+#endif
 
 #endif

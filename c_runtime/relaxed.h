@@ -26,9 +26,9 @@ COLD real limit_residual(controller *c, const real *plan, size_t constraint, rea
 #else
     const real room = (side > ZERO) ? true_upper[signal] : -true_lower[signal];
 #endif
-    const real crossing = (side * kept_plan(c)[signal]) - room;
+    const real crossing = (side * unshifted(kept_plan(c), signal)) - room;
     const real margin = clamp(crossing, ZERO, c->margin_share * room);
-    return (side * plan[constraint]) - (room - margin);
+    return (side * unshifted(plan, constraint)) - (room - margin);
 }
 
 /* The cost of a unit of excess. An input's is UNLIMITED or more. */
@@ -41,7 +41,7 @@ COLD real excess_price(const controller *c, size_t constraint, real side)
 /* The only side on which z[constraint] can be beyond its limit, since the origin is inside them all. */
 COLD real outer_side(const real *plan, size_t constraint)
 {
-    return (plan[constraint] > ZERO) ? ONE : -ONE;
+    return (unshifted(plan, constraint) > ZERO) ? ONE : -ONE;
 }
 
 /* One row of F_r e, for a plan that ends at this stage. */
@@ -122,7 +122,15 @@ COLD real follow_plan(controller *c, real *plan, const real *x)
         real next[NX];
         real v[NU];
         add_product(stage, lqr_gain, deviation, NU, NX);
+#if HAS_LOADS
+        copy(next, state_at(plan, k), NX);
+        add_scaled(next, ONE, &plan[SHIFTS_AT + NU], NX);
+        add_scaled(stage, ONE, &plan[SHIFTS_AT], NU);
+        saturate(next, stage);
+        add_scaled(stage, -ONE, &plan[SHIFTS_AT], NU);
+#else
         saturate(state_at(plan, k), stage);
+#endif
         advance_state(state_at(plan, k), stage, next);
         for (size_t i = 0u; i < NX; i++) {
             const real finite = clamp(next[i], -MAX_DEVIATION, MAX_DEVIATION);

@@ -2,7 +2,7 @@
 #define TUBEGEN_RICCATI_H
 
 #include "plant.h"
-#include "plan.h"
+#include "bounds.h"
 
 /* ---- The Riccati recursion: products with H^-1 C' and with C, in time linear in the horizon ----
  *

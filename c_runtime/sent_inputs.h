@@ -62,14 +62,25 @@ INLINED const real *pending_input(const controller *c, size_t sample)
  *
  * No new input can change those samples. The result is true if they too are within their limits for any w in W, which
  * is always so one step after a feasible plan. */
+#if HAS_WATCH
+/* c->is_clear says whether the predictions themselves are. */
+OUT_OF_LINE bool predict_through_delay(controller *c, const real *x, real *ahead)
+#else
 OUT_OF_LINE bool predict_through_delay(const controller *c, const real *x, real *ahead)
+#endif
 {
     bool safe = true;
     copy(ahead, x, NX);
+#if HAS_LOADS
+    const real *shifts = &c->plans[0][SHIFTS_AT];
+#endif
     NO_UNROLL
     for (size_t k = 0u; k < DELAY; k++) {
         real stage[STAGE_SIZE];
         (void)scale_in(pending_input(c, k), input_origin, input_inverse_scale, stage, NU);
+#if HAS_LOADS
+        add_scaled(stage, -ONE, shifts, NU);
+#endif
         advance_state(ahead, stage, &stage[NU]);
 #if HAS_STAGE_ROWS
         fill_stage_rows(ahead, stage);
@@ -77,7 +88,21 @@ OUT_OF_LINE bool predict_through_delay(const controller *c, const real *x, real 
         NO_UNROLL
         for (size_t i = 0u; i < STAGE_SIZE; i++) {
             const size_t place = (k * STAGE_SIZE) + i;
-            safe = safe && (stage[i] >= pending_lower[place]) && (stage[i] <= pending_upper[place]);
+#if HAS_LOADS
+            const real value = stage[i] + shifts[i];
+#else
+            const real value = stage[i];
+#endif
+#if HAS_WATCH
+            c->is_clear = c->is_clear && (value >= true_lower[i]) && (value <= true_upper[i]);
+#endif
+#if KEEPS_SAFE_PLANS
+            const real lower = c->is_promised ? outer_lower[i] : pending_lower[place]; /* as for a candidate */
+            const real upper = c->is_promised ? outer_upper[i] : pending_upper[place];
+            safe = safe && (value >= lower) && (value <= upper);
+#else
+            safe = safe && (value >= pending_lower[place]) && (value <= pending_upper[place]);
+#endif
         }
         for (size_t i = 0u; i < NX; i++) {
             ahead[i] = clamp(stage[NU + i], -MAX_DEVIATION, MAX_DEVIATION);

@@ -1,7 +1,7 @@
 #ifndef TUBEGEN_SOFT_LIMITS_H
 #define TUBEGEN_SOFT_LIMITS_H
 
-#include "plan.h"
+#include "bounds.h"
 
 /* ---- Soft limits ----
  *
@@ -22,8 +22,8 @@ INLINED bool is_soft(size_t constraint)
 /* How far z[constraint] is beyond a bound. Negative inside them. */
 INLINED real excess_over_bounds(const real *plan, size_t constraint)
 {
-    const real above = plan[constraint] - upper_bounds[constraint];
-    const real below = lower_bounds[constraint] - plan[constraint];
+    const real above = plan[constraint] - upper_bound(plan, constraint);
+    const real below = lower_bound(plan, constraint) - plan[constraint];
     return (above > below) ? above : below;
 }
 
@@ -37,6 +37,9 @@ OUT_OF_LINE void price_soft_limits(controller *c, const real *x)
     copy(&stage[NU], x, NX);
 #if HAS_STAGE_ROWS
     fill_stage_rows(x, stage);
+#endif
+#if HAS_LOADS
+    add_scaled(stage, ONE, &kept_plan(c)[SHIFTS_AT], STAGE_SIZE);
 #endif
     NO_UNROLL
     for (size_t i = 0u; i < STAGE_SIZE; i++) {

@@ -1,97 +1,9 @@
 #ifndef TUBEGEN_STEP_H
 #define TUBEGEN_STEP_H
 
-#include "fallback.h"
-#include "target.h"
-#if HAS_SENT_INPUTS
-#include "sent_inputs.h"
-#endif
-#if HAS_STEP_LIMITS
-#include "step_limits.h"
-#endif
-
-#if HAS_DISTURBANCE
-#include "surprise.h"
-#endif
-#if HAS_TRAVEL
-#include "origin.h"
-#endif
+#include "beginning.h"
 
 /* ---- One control step ---- */
-
-COLD void initialise(controller *c)
-{
-    c->kept = 0u;
-    c->plan_state = PLAN_NONE;
-    c->iterations = 0u;
-    c->margin_share = ZERO;
-#if HAS_FEW_PLACES
-    c->relaxed_stages = HORIZON;
-#endif
-    clear_plan(kept_plan(c));
-    reset_solver(c);
-    store_budget(c, BUDGET);
-    restart_turns(c);
-#if HAS_TRAVEL
-    c->has_moved = false;
-    copy(c->origin, state_origin, NX);
-    copy(c->given, initial_given_point, NU + NX);
-    store_given_point(c);
-#elif TRACKING
-    store_wanted_point(c, initial_wanted_point);
-#else
-    store_set_point(c, initial_set_point);
-#endif
-#if HAS_DISTURBANCE
-    forget_samples(c);
-#endif
-#if HAS_SENT_INPUTS
-    fill_sent_inputs(c, initial_input);
-    c->has_stepped = false;
-#endif
-#if HAS_PREVIEW
-    c->preview_stages = 0u;
-#endif
-#if HAS_SEVERAL_SOFT
-    const real at_origin[NX] = {0};
-    price_soft_limits(c, at_origin);
-#endif
-}
-
-/* With x, a new beginning: the plan is forgotten. u is the input that was really applied last. At a beginning it stands
- * for all earlier ones too. Either may be NULL. False, with nothing changed, if one is not finite. */
-COLD bool take_over(controller *c, const real *x, const real *u)
-{
-    const bool valid = ((x == NULL) || all_finite(x, PLANT_STATES)) && ((u == NULL) || all_finite(u, NU));
-    if (valid && (x != NULL)) {
-        c->plan_state = PLAN_NONE;
-        reset_solver(c);
-        restart_turns(c);
-#if HAS_DISTURBANCE
-        forget_samples(c);
-#endif
-#if HAS_SENT_INPUTS
-        c->has_stepped = false;
-#endif
-    }
-#if HAS_SENT_INPUTS
-    if (valid && (u != NULL)) {
-        if (c->has_stepped) {
-            copy(previous_input(c), u, NU);
-        } else {
-            fill_sent_inputs(c, u);
-        }
-    }
-#endif
-#if HAS_DISTURBANCE
-#if !HAS_DELAY
-    if (valid && (u != NULL)) {
-        copy(&c->samples[c->newest][NX], u, NU);
-    }
-#endif
-#endif
-    return valid;
-}
 
 #if SEEKS_EASY_PLAN
 /* It refers to a steady state near x, where theta is free, and knows neither a trajectory nor a soft limit. */
@@ -167,10 +79,81 @@ OUT_OF_LINE status solve_or_fall_back(controller *c, const real *x, real *u)
     return result;
 }
 
+#if HAS_ESTIMATOR
+/* The plan's first state: the estimate, less any loads' shift, advanced through any delay. False if the samples before
+ * it may not be safe. */
+INLINED bool find_first_state(controller *c, real *first)
+{
+#if HAS_MEMORY
+    bool safe = recall_inputs(c, c->estimate);
+#else
+    bool safe = true;
+#endif
+#if HAS_WATCH
+    c->is_clear = safe;
+#endif
+    copy(first, c->estimate, NX);
+#if HAS_LOADS
+    shift_for_loads(c);
+    add_scaled(first, -ONE, &kept_plan(c)[SHIFTS_AT + NU], NX);
+#endif
+#if HAS_DELAY
+    safe = predict_through_delay(c, first, first) && safe;
+#endif
+    return safe;
+}
+
+/* From the readings to the input to apply, both in the user's units. */
+INLINED status control(controller *c, const real *measured, real *applied)
+{
+    real first[NX];
+    real u[NU];
+    status result = OPTIMAL;
+    c->iterations = 0u;
+    const bool is_complete = observe(c, measured);
+#if HAS_WATCH
+    c->is_promised = c->is_promised && is_settled(c);
+#endif
+    const bool begins_safely = find_first_state(c, first);
+#if HAS_PREVIEW
+    c->heeds_preview = c->preview_stages > 0u;
+#endif
+    if (max_norm_or_one(first, NX) >= MAX_DEVIATION) {
+        saturate_far_away(c, first, u);
+        result = NO_PLAN;
+#if HAS_LINEAR_LAW
+    } else if (try_linear_law(c, first, u)) {
+        reset_solver(c);
+#endif
+    } else {
+        result = solve_or_fall_back(c, first, u);
+    }
+#if HAS_LOADS
+    add_scaled(u, ONE, &kept_plan(c)[SHIFTS_AT], NU);
+#endif
+    write_input(u, applied);
+#if HAS_STEP_LIMITS
+    limit_steps(previous_input(c), applied);
+#endif
+    record_input(c, applied);
+#if HAS_PREVIEW
+    advance_trajectory(c);
+#endif
+#if HAS_WATCH
+    c->is_promised = (result != NO_PLAN) && begins_safely && is_settled(c);
+    if (!c->is_promised) {
+        result = ((result != NO_PLAN) && (begins_safely || c->is_clear)) ? SETTLING : NO_PLAN;
+    }
+#else
+    result = begins_safely ? result : NO_PLAN;
+#endif
+    return is_complete ? result : BAD_INPUT;
+}
+#else
 /* From the measured state to the input to apply, both in the user's units. */
 INLINED status control(controller *c, const real *measured, real *applied)
 {
-#if HAS_DISTURBANCE
+#if HAS_SURPRISE
     real *x = begin_sample(c);
 #else
     real x[NX];
@@ -222,7 +205,7 @@ INLINED status control(controller *c, const real *measured, real *applied)
 #if HAS_STEP_LIMITS
     limit_steps(previous_input(c), applied);
 #endif
-#if HAS_DISTURBANCE
+#if HAS_SURPRISE
 #if HAS_DELAY
     end_sample(c, x, measurement, pending_input(c, 0u));
 #else
@@ -238,6 +221,7 @@ INLINED status control(controller *c, const real *measured, real *applied)
 #endif
     return result;
 }
+#endif
 
 /* A stage of the kept plan, in the user's units. False if there is none, or it has failed the checks. */
 COLD bool read_stage(controller *c, size_t stage, real *x, real *u)
@@ -248,7 +232,16 @@ COLD bool read_stage(controller *c, size_t stage, real *x, real *u)
         complete_implied_plan(c);
 #endif
         const real *plan = kept_plan(c);
+#if HAS_LOADS
+        real point[NU + NX];
+        const real *state = &point[NU];
+        const real *input = point;
+        copy(point, &plan[(stage < HORIZON) ? (stage * STAGE_SIZE) : 0u], NU);
+        copy(&point[NU], state_at(plan, stage), NX);
+        add_scaled(point, ONE, &plan[SHIFTS_AT], NU + NX);
+#else
         const real *state = state_at(plan, stage);
+#endif
         if (x != NULL) {
             for (size_t i = 0u; i < PLANT_STATES; i++) {
 #if HAS_TRAVEL
@@ -259,7 +252,11 @@ COLD bool read_stage(controller *c, size_t stage, real *x, real *u)
             }
         }
         if ((u != NULL) && (stage < HORIZON)) {
+#if HAS_LOADS
+            write_input(input, u);
+#else
             write_input(&plan[stage * STAGE_SIZE], u);
+#endif
         }
     }
     return known;

@@ -3,6 +3,10 @@
 
 #include "set_point.h"
 
+#if HAS_LOADS
+#include "loads.h"
+#endif
+
 /* ---- The set-point as the user gives it: the plant's own states and inputs, outputs, or a trajectory ---- */
 
 /* False if it is refused. */
@@ -23,6 +27,18 @@ COLD bool change_reference(controller *c, const real *x_ref, const real *u_ref)
 #endif
     return accepted;
 }
+
+#if HAS_LOADS
+/* The same for a steady state under any loads. Its outputs are what is held. */
+COLD bool change_loaded_reference(controller *c, const real *x_ref, const real *u_ref)
+{
+    real point[NU + PLANT_STATES];
+    copy(point, u_ref, NU);
+    copy(&point[NU], x_ref, PLANT_STATES);
+    unload_steady_state(point);
+    return change_reference(c, &point[NU], point);
+}
+#endif
 
 #if HAS_SPARE_INPUTS
 /* Several steady states have these outputs. Hildreth's method finds the least move among them, in coordinates s, that

@@ -12,6 +12,14 @@ API(real) driver_y[CONSTANT(NY)];
 #if HAS_TRAJECTORY
 API(real) driver_trajectory[CONSTANT(PREVIEW) * CONSTANT(NY)];
 #endif
+#if HAS_ESTIMATOR
+API(real) driver_measured[CONSTANT(NM)];
+#else
+#define driver_measured driver_x
+#endif
+#if HAS_LOADS
+API(real) driver_d[CONSTANT(ND)];
+#endif
 volatile uint32_t driver_count;
 volatile API(real) driver_scalar; /* its size tells the emulator the precision */
 
@@ -35,8 +43,15 @@ int main(void)
 #if HAS_TRAJECTORY
     (void)API(set_trajectory)(&driver_memory, driver_trajectory, driver_count);
 #endif
+#if HAS_ESTIMATOR
+    (void)API(move_origin)(&driver_memory, driver_x);
+    API(estimate)(&driver_memory, driver_x, NULL);
+#endif
+#if HAS_LOADS
+    (void)API(set_load)(&driver_memory, driver_d);
+#endif
     for (;;) {
-        (void)API(step)(&driver_memory, driver_x, driver_u);
+        (void)API(step)(&driver_memory, driver_measured, driver_u);
         driver_count = API(iterations)(&driver_memory);
 #if HAS_DISTURBANCE_RATIO
         driver_read_ratio();

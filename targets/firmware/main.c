@@ -18,6 +18,8 @@
 #define ROW_SIZE (CONSTANT(NY) * sizeof(API(real)))
 
 enum { HELLO = 1, RESET, STEP, SET_REFERENCE, SET_BUDGET, SET_TARGET, SET_TRAJECTORY, START, START_STATE, START_INPUT };
+enum { START_WITH_LOADS = START_INPUT + 1, SET_LOAD, MOVE_ORIGIN, ESTIMATE };
+enum { GIVES_STATE = 1, GIVES_INPUT = 2 };
 enum { DONE = 0x80, UNKNOWN_SESSION, REFUSED, FAULTED };
 
 typedef struct {
@@ -43,11 +45,25 @@ typedef struct {
     API(real) u[CONSTANT(NU)];
 } step_result;
 
+#if HAS_LOADS
+typedef struct {
+    API(real) x[CONSTANT(NX)];
+    API(real) u[CONSTANT(NU)];
+    API(real) d[CONSTANT(ND)];
+    uint32_t given[2]; /* the first says which of x and u count; the second keeps a float64 aligned */
+} start_with_loads;
+#endif
+
 static struct {
     message_header header;
     union {
         uint32_t budget;
         API(real) values[CONSTANT(NX) + CONSTANT(NU)];
+        API(real) measured[STEP_TAKES];
+#if HAS_LOADS
+        API(real) loads[CONSTANT(ND)];
+        start_with_loads start;
+#endif
         API(real) rows[MOST_ROWS * CONSTANT(NY)];
     } body;
     uint8_t checksum[FRAME_CHECKSUM_BYTES];
@@ -59,6 +75,9 @@ static struct {
         identity hello;
         step_result step;
         uint32_t status;
+#if HAS_ESTIMATOR
+        API(real) estimate[CONSTANT(NX) + CONSTANT(ND)];
+#endif
     } body;
 } reply;
 
@@ -71,7 +90,7 @@ static int passes(const test_vector *vector)
     API(real) *const u = reply.body.step.u;
     uint32_t i;
 
-    if ((uint32_t)API(step)(&controller, vector->x, u) != vector->status) {
+    if ((uint32_t)API(step)(&controller, vector->measured, u) != vector->status) {
         return 0;
     }
     for (i = 0u; i < (uint32_t)CONSTANT(NU); i++) {
@@ -88,6 +107,9 @@ static uint32_t first_failed_vector(void)
 
     API(init)(&controller);
     API(set_budget)(&controller, TEST_ITERATION_LIMIT);
+#if HAS_ESTIMATOR
+    (void)API_START(&controller, test_start, NULL, &test_start[CONSTANT(NX)]);
+#endif
     for (i = 0u; i < sizeof test_vectors / sizeof test_vectors[0]; i++) {
         if (!passes(&test_vectors[i])) {
             return i + 1u;
@@ -118,7 +140,7 @@ static void decline(uint16_t reason)
 static void run_and_time(step_result *result)
 {
     stopwatch_start();
-    result->status = (uint32_t)API(step)(&controller, request.body.values, result->u);
+    result->status = (uint32_t)API(step)(&controller, request.body.measured, result->u);
     result->ticks = stopwatch_stop();
     result->iterations = API(iterations)(&controller);
 #if HAS_DISTURBANCE_RATIO
@@ -148,6 +170,18 @@ static int call_for_status(uint32_t body_size)
         status = API_START(&controller, values, NULL, NULL);
     } else if (kind == START_INPUT && body_size == CONSTANT(NU) * sizeof *values) {
         status = API_START(&controller, NULL, values, NULL);
+#if HAS_LOADS
+    } else if (kind == START_WITH_LOADS && body_size == sizeof request.body.start) {
+        const start_with_loads *const start = &request.body.start;
+        status = API_START(&controller, (start->given[0] & GIVES_STATE) ? start->x : NULL,
+                           (start->given[0] & GIVES_INPUT) ? start->u : NULL, start->d);
+    } else if (kind == SET_LOAD && body_size == sizeof request.body.loads) {
+        status = API(set_load)(&controller, request.body.loads);
+#endif
+#if HAS_ESTIMATOR
+    } else if (kind == MOVE_ORIGIN && body_size == CONSTANT(NX) * sizeof *values) {
+        status = API(move_origin)(&controller, values);
+#endif
     } else {
         return 0;
     }
@@ -168,9 +202,14 @@ static int carry_out(uint32_t body_size)
     } else if (kind == RESET && body_size == 0u) {
         API(init)(&controller);
         reply_body_size = 0u;
-    } else if (kind == STEP && body_size == CONSTANT(NX) * sizeof(API(real))) {
+    } else if (kind == STEP && body_size == sizeof request.body.measured) {
         run_and_time(&reply.body.step);
         reply_body_size = sizeof reply.body.step;
+#if HAS_ESTIMATOR
+    } else if (kind == ESTIMATE && body_size == 0u) {
+        API(estimate)(&controller, reply.body.estimate, &reply.body.estimate[CONSTANT(NX)]);
+        reply_body_size = sizeof reply.body.estimate;
+#endif
     } else if (call_for_status(body_size)) {
         reply_body_size = sizeof reply.body.status;
     } else if (kind == SET_BUDGET && body_size == sizeof request.body.budget) {

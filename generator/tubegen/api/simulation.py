@@ -76,19 +76,22 @@ def simulate(
 ) -> Simulation:
     """Runs the generated C against x+ - x_op = A (x - x_op) + B (u - u_op) + w, with the plant's delay.
 
+    With sensors or loads the controller is told the start. The noise is drawn as the disturbance is, and uniformly
+    beside a recording. The loads follow the scenario, except that the "worst" case plays both too.
+
     runs, steps: one run of the scenario's steps by default, or as many of each as a recording holds.
     seed: with the same seed, run i meets the same random disturbances whatever the controller.
     disturbance: "uniform" in W, a random "vertex" of W, the "worst" vertices for the limit most at risk, or a
         recording: a file or an array with a row per step and a column per state, or an array (runs, steps, states).
-    disturbance_scale: moves every disturbance this many times as far from the centre of W. Above 1, it leaves W and
-        the guarantee with it.
+    disturbance_scale: moves every disturbance this many times as far from the centre of W, and scales the noise.
+        Above 1, it leaves W and the guarantee with it.
     x0: the start; by default the scenario's, else the operating point.
     budget: iterations per step once a run has its first plan. Until then there is no guarantee to fall back on, so
         those steps get at least the design's default budget.
     nominal: run the same spec designed without its disturbance, against the same disturbance.
     references: set-point changes by step, as in {50: {"x": [1.0, 0.0]}}, each with "x", "u" or "y". What is
         left open is completed to a steady state, also in a table of names such as {"x": {"pitch": 5}}. They replace
-        scenario.changes. With preview the controller sees them coming.
+        scenario.changes. With preview the controller sees them coming. "d" is where the loads go, at their rate.
     target, board, port: run on that emulated core, on that board under QEMU, or on the board at that serial port.
     baud: the port's rate, for a board of your own that sets another.
     """

@@ -5,15 +5,16 @@ import struct
 
 from numpy.typing import ArrayLike
 
+from tubegen._arrays import Array
 from tubegen.boards.identity import code_id, identify
 from tubegen.boards.ports import SerialPort
 from tubegen.boards.protocol import VERSION, Channel, Port, Request
 from tubegen.codegen.sources import controller_sources
 from tubegen.errors import ToolError
 from tubegen.model.design import DesignValue
-from tubegen.problem.problem import preview_rows
+from tubegen.problem.problem import has_estimator, measured_names, preview_rows
 from tubegen.runners.interface import Status, Step
-from tubegen.runners.values import Closing, checked_budget, pack_reals, trajectory_rows, unpack_reals
+from tubegen.runners.values import Closing, checked_budget, pack_reals, reading_noun, require_feature, trajectory_rows, unpack_reals
 
 _IDENTITY = struct.Struct("<5I")  # protocol version, design, code, failed vector, ticks per second; then the name
 _RESULT = struct.Struct("<3If")  # iterations, ticks, status, disturbance ratio; then the input
@@ -32,7 +33,7 @@ class BoardController(Closing):
     ) -> None:
         self._design = design
         self._states, self._inputs = design.problem.plant.B.shape
-        self._outputs = len(design.problem.plant.outputs)
+        self._outputs, self._loads = len(design.problem.plant.outputs), len(design.problem.plant.loads)
         self._real_bytes = 4 if design.problem.solver.precision == "float32" else 8
         self._channel = Channel(SerialPort(port, baud) if isinstance(port, str | os.PathLike) else port, timeout)
         try:
@@ -49,8 +50,9 @@ class BoardController(Closing):
         self._ratio: float = 0.0
 
     def step(self, x: ArrayLike) -> Step:
-        state = pack_reals(x, self._states, self._real_bytes, "x")
-        reply = self._channel.ask(Request.STEP, state, _RESULT.size + self._inputs * self._real_bytes)
+        problem = self._design.problem
+        measured = pack_reals(x, len(measured_names(problem)), self._real_bytes, reading_noun(problem))
+        reply = self._channel.ask(Request.STEP, measured, _RESULT.size + self._inputs * self._real_bytes)
         iterations, ticks, status, self._ratio = _RESULT.unpack_from(reply)
         u = unpack_reals(reply[_RESULT.size :], self._real_bytes)
         return Step(u, Status(status), iterations, seconds=ticks / self.clock_hz)
@@ -68,11 +70,29 @@ class BoardController(Closing):
         rows = trajectory_rows(y, self._outputs, problem.controller.preview)[: preview_rows(problem)]
         return self._status(Request.SET_TRAJECTORY, pack_reals(rows, rows.size, self._real_bytes, "y"))
 
-    def start(self, x: ArrayLike | None = None, u: ArrayLike | None = None) -> Status:
+    def start(self, x: ArrayLike | None = None, u: ArrayLike | None = None, d: ArrayLike | None = None) -> Status:
         state = b"" if x is None else pack_reals(x, self._states, self._real_bytes, "x")
         previous = b"" if u is None else pack_reals(u, self._inputs, self._real_bytes, "u")
+        if d is not None and self._loads:
+            body = state.ljust(self._states * self._real_bytes) + previous.ljust(self._inputs * self._real_bytes)
+            given = struct.pack("<2I", bool(state) + 2 * bool(previous), 0)
+            return self._status(Request.START_WITH_LOADS, body + pack_reals(d, self._loads, self._real_bytes, "d") + given)
         kind = Request.START if state and previous else Request.START_STATE if state else Request.START_INPUT
         return self._status(kind, state + previous) if state or previous else Status.OPTIMAL
+
+    def set_load(self, d: ArrayLike) -> Status:
+        require_feature("set_load", bool(self._loads))
+        return self._status(Request.SET_LOAD, pack_reals(d, self._loads, self._real_bytes, "d"))
+
+    def move_origin(self, dx: ArrayLike) -> Status:
+        require_feature("move_origin", has_estimator(self._design.problem))
+        return self._status(Request.MOVE_ORIGIN, pack_reals(dx, self._states, self._real_bytes, "dx"))
+
+    def estimate(self) -> tuple[Array, Array]:
+        require_feature("estimate", has_estimator(self._design.problem))
+        reply = self._channel.ask(Request.ESTIMATE, b"", (self._states + self._loads) * self._real_bytes)
+        values = unpack_reals(reply, self._real_bytes)
+        return values[: self._states], values[self._states :]
 
     def set_budget(self, max_iterations: int) -> None:
         self._channel.ask(Request.SET_BUDGET, checked_budget(max_iterations).to_bytes(4, "little"))

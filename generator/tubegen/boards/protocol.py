@@ -29,6 +29,10 @@ class Request(IntEnum):
     START = 8
     START_STATE = 9
     START_INPUT = 10
+    START_WITH_LOADS = 11
+    SET_LOAD = 12
+    MOVE_ORIGIN = 13
+    ESTIMATE = 14
 
 
 class Reply(IntEnum):

@@ -9,7 +9,7 @@ import numpy as np
 from tubegen._arrays import Array
 from tubegen.errors import DesignError
 from tubegen.model.design import DesignValue
-from tubegen.problem.problem import scenario_start
+from tubegen.problem.problem import has_estimator, load_at_start, scenario_start
 from tubegen.runners.host import HostController
 from tubegen.runners.interface import Status, Step
 from tubegen.runners.scenario import closed_loop
@@ -22,7 +22,7 @@ _TOLERANCE = 2e-3
 
 @dataclass(frozen=True, eq=False)
 class Vector:
-    x: Array
+    measured: Array
     u_low: Array
     u_high: Array
     status: Status
@@ -34,6 +34,7 @@ class SelfTest:
 
     budget: int
     vectors: list[Vector]
+    start: Array | None  # the state and the loads that an estimator is told of
 
 
 def record_self_test(design: DesignValue) -> SelfTest:
@@ -52,8 +53,9 @@ def record_self_test(design: DesignValue) -> SelfTest:
             raise DesignError("The controller finds no plan even at its set-point, so no self-test can be recorded.")
     vectors = [_vector(design, x, step) for x, step in steps]
     largest = np.full(len(design.u_ref), float(np.finfo(np.float32).max))
-    vectors.append(Vector(np.full(len(start), np.nan), -largest, largest, Status.BAD_INPUT))
-    return SelfTest(4 * max(step.iterations for _, step in steps) + 100, vectors)
+    vectors.append(Vector(np.full(len(steps[0][0]), np.nan), -largest, largest, Status.BAD_INPUT))
+    told = np.concatenate([start, load_at_start(problem)]) if has_estimator(problem) else None
+    return SelfTest(4 * max(step.iterations for _, step in steps) + 100, vectors, told)
 
 
 def _vector(design: DesignValue, x: Array, step: Step) -> Vector:

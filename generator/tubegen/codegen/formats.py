@@ -6,7 +6,8 @@ from typing import Any
 from tubegen.codegen.templating import render
 from tubegen.errors import SpecError
 from tubegen.model.design import DesignValue
-from tubegen.problem.problem import input_before_start
+from tubegen.problem.problem import has_estimator, input_before_start, load_at_start
+from tubegen.problem.sensing import sensor_rows
 from tubegen.readers.messages import did_you_mean, quoted
 
 # CMake keeps the first for itself. The rest would be taken for the system's libraries, as in `-lm`.
@@ -94,6 +95,14 @@ def _template_values(design: DesignValue, layout: Layout) -> dict[str, Any]:
         "plant": plant,
         "start": plant.x_op if problem.scenario.x0 is None else problem.scenario.x0,
         "before": input_before_start(problem),
+        "has_estimator": has_estimator(problem),
+        "sensors": problem.sensors and sensor_rows(plant, problem.sensors),
+        "given": "x" if problem.sensors is None else "measured",
+        "count": "NX" if problem.sensors is None else "NM",
+        "read": "read_state" if problem.sensors is None else "read_sensors",
+        "load": load_at_start(problem),
+        "load_effect": plant.E @ (load_at_start(problem) - plant.d_op) if problem.loads else None,
+        "gives_load": problem.loads is not None and any(problem.loads.measured),
         "steps": problem.scenario.steps,
         "clock": clock,
         "period_ticks": min(max(round(period * ticks_per_second), 1), 2**31),

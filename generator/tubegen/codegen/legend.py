@@ -5,6 +5,7 @@ import numpy as np
 from tubegen.model.design import DesignValue
 from tubegen.model.input_rows import row_give
 from tubegen.model.signals import Signal, stated_signals
+from tubegen.problem.problem import Problem
 
 
 def signal_legend(design: DesignValue) -> list[str]:
@@ -23,7 +24,19 @@ def signal_legend(design: DesignValue) -> list[str]:
     by_name = {signal.name: signal for signal in stated_signals(design.problem) if signal.kind in ("state", "output")}
     lines += [f"y[{i}]  {name}: {_span(by_name[name])}" for i, name in enumerate(plant.outputs) if plant._has_outputs]
     give = {index: f", to within {amount:.2g}" for index, amount in row_give(model, precision).items()}
-    return lines + [f"{row.name}: {_span(row)}{give.get(row.index, '')}" for row in rows]
+    return lines + [f"{row.name}: {_span(row)}{give.get(row.index, '')}" for row in rows] + _sensing(design.problem)
+
+
+def _sensing(problem: Problem) -> list[str]:
+    lines, sensors, loads = [], problem.sensors, problem.loads
+    if sensors is not None:
+        pairs = enumerate(zip(sensors.measured, sensors.noise, strict=True))
+        lines += [f"measured[{i}]  {name}: to within {noise:.7g}" for i, (name, noise) in pairs]
+    for i, name in enumerate(problem.plant.loads):
+        assert loads is not None
+        rate = "any jump" if loads.rate[i] >= 2 * loads._radius[i] else f"at most {loads.rate[i]:.7g} a sample"
+        lines.append(f"d[{i}]  {name}: {_bounds_text(loads.d_min[i], loads.d_max[i])}; {rate}{'; measured' * loads.measured[i]}")
+    return lines
 
 
 def _span(signal: Signal) -> str:

@@ -7,10 +7,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from tubegen.codegen.declarations.constants import Constant, constants
+from tubegen.codegen.declarations.constants import constants
 from tubegen.codegen.declarations.features import features
 from tubegen.codegen.declarations.fields import fields
-from tubegen.codegen.declarations.table import Table
+from tubegen.codegen.declarations.table import Constant, Table
 from tubegen.codegen.declarations.tables import tables
 from tubegen.codegen.kernels import plant_kernels
 from tubegen.codegen.legend import signal_legend
@@ -21,7 +21,7 @@ from tubegen.model.design import DesignValue
 from tubegen.model.promise import range_texts
 from tubegen.model.rounding import UNLIMITED
 from tubegen.model.storage import to_document
-from tubegen.problem.problem import preview_rows
+from tubegen.problem.problem import measured_names, preview_rows
 from tubegen.solver.layout import Layout
 from tubegen.solver.tables import solver_tables
 from tubegen.verify.fingerprint import design_id
@@ -58,6 +58,7 @@ def _sources(design: DesignValue) -> dict[str, str]:
         "NAME": name.upper(),
         "real": "float" if precision == "float32" else "double",
         "features": switches,
+        "given": "x" if problem.sensors is None and problem.loads is None else "measured",
     }
     plant = render("controller/plant.c.j2", **common, kernels=plant_kernels(model.A, model.B))
     runtime = joined_runtime(switches, plant)
@@ -82,6 +83,8 @@ def _sources(design: DesignValue) -> dict[str, str]:
         sizes={
             "NX": model.plant_n,
             "NU": model.m,
+            "NM": len(measured_names(problem)),
+            "ND": len(problem.plant.loads),
             "NY": len(problem.plant.outputs),
             "HORIZON": solver.layout.horizon,
             "PREVIEW": preview_rows(problem),
@@ -96,6 +99,7 @@ def _sources(design: DesignValue) -> dict[str, str]:
         dt=problem.plant.dt,
         robust=problem.disturbance is not None,
         guarantee=design.guarantee,
+        settling=design._scaled.watch and design._scaled.watch.settling_steps,
     )
     data = render("controller/name_tables.h.j2", **common, constants=used_constants, tables=used_tables)
     return {f"{name}.h": header, f"{name}.c": code, f"{name}_tables.h": data}

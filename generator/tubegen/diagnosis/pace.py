@@ -58,7 +58,10 @@ def settling_steps(model: PredictionModel, errors: Array) -> int | None:
 
 
 def wanted_state(design: DesignValue) -> Array:
-    return design.x_ref if design._scaled.target is None else design._scaled.target[0]
+    """Under the loads of the scenario's start."""
+    model = design._scaled.model
+    wanted = design.x_ref if design._scaled.target is None else design._scaled.target[0]
+    return wanted + model.plant_scale * model.start_shift[model.m :][: model.plant_n]
 
 
 def _move(design: DesignValue, start: Array) -> Array:

@@ -34,11 +34,12 @@ def rehearse(design: DesignValue, start: Array) -> Iterator[Array]:
         return
     x, planned = model.through_delay(start)[[0, -1]]
     sent = deque([model.scaled_input_before] * model.memory.delay)
+    ahead = np.linalg.matrix_power(model.A, len(sent)) @ model.plant_w.center
     while law.effort < _EFFORT and (u := law.optimal_input(planned)) is not None:
-        yield x[: model.plant_n]
+        yield x[: model.plant_n] + model.start_shift[model.m :][: model.plant_n]
         sent.append(u)
         x = model.A @ x + model.B @ sent.popleft() + model.plant_w.center
-        planned = model.A @ planned + model.B @ u + model.w_center if sent else x
+        planned = model.A @ planned + model.B @ u + ahead if sent else x
 
 
 class _Law:

@@ -13,7 +13,7 @@ from tubegen.errors import DesignError, SpecError
 from tubegen.model.design import DesignValue
 from tubegen.problem.problem import Problem, changed
 from tubegen.synthesis.obstacles.obstacle import Obstacle, Proposal
-from tubegen.synthesis.obstacles.wording import vector_text
+from tubegen.synthesis.obstacles.wording import series, vector_text
 
 _EFFORT = 3.0  # estimated seconds, after which a search for a number takes what it has
 _QUICK = 0.3
@@ -21,7 +21,8 @@ _LARGE_PLANTS_PATIENCE = 20  # times the effort
 _LARGEST_FOR_A_SET = 16  # states; with more, a terminal set is slow to find and small
 _WORTHWHILE_SHARE = 0.8  # of a limit's room: a remedy aims to give up no more
 _LONGEST_LIST = 12
-_BEFORE_ANY_TERMINAL = ("numerical", "unstabilisable", "undetectable", "not_steady")
+_SCALED = {"disturbance": "disturbance", "sensors": "noise", "loads": "loads"}
+_BEFORE_ANY_TERMINAL = ("numerical", "unstabilisable", "undetectable", "unobserved", "uncancelled", "not_steady")
 _HORIZON_MAY_HELP = ("short_horizon", "no_room", "rounding", "no_terminal_set")
 _LESS_DISTURBANCE_MAY_HELP = ("no_gain", "no_room", "rounding", "no_terminal_set")
 
@@ -145,9 +146,9 @@ def _smaller_disturbance(trials: Trials, obstacle: Obstacle) -> Iterator[_Tried]
             return
         factor = rounded_down(factor * _WORTHWHILE_SHARE * min(outcome.factor or 0.4, 1.0), 2)
         changes = scaled_disturbance(trials.problem, factor)
-        shown = {key: value for key, value in changes["disturbance"].items() if key != "H"}
+        shown = {key: value for keys in changes.values() for key, value in keys.items() if key != "H"}
         lists = [f"{key} = {vector_text(value)}" for key, value in shown.items() if len(value) <= _LONGEST_LIST]
-        text = f"scale the disturbance by {factor:g}" + (": " if lists else "") + ", ".join(lists)
+        text = f"scale the {series([_SCALED[section] for section in changes])} by {factor:g}" + (": " if lists else "") + ", ".join(lists)
         yield (tried := _Tried(Remedy(text, changes), trials.attempt(changes)))
         if not isinstance(tried.outcome, Obstacle) or tried.outcome.cause not in _LESS_DISTURBANCE_MAY_HELP:
             return

@@ -26,7 +26,7 @@ def diagnose_start(design: DesignValue, x0: Array) -> str | None:
     if has_plan(design, x0) is not False:
         return _beyond_ranges(design, x0, "has a plan that goes") if plan_leaves_ranges(design, x0) else None
     text = f"The start {vector_text(x0)} is outside the domain of attraction: no plan exists from there."
-    if (memory := design._scaled.model.memory).samples:
+    if (memory := design._scaled.model.memory).delay or len(memory):
         text += f" That is after the input {vector_text(memory.before)}, which scenario.u0 sets."
     if not within_ranges(design, x0):
         return _beyond_ranges(design, x0, "is")

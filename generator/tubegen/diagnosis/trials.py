@@ -16,6 +16,7 @@ from tubegen.synthesis.obstacles.obstacle import Obstacle, Proposal
 
 _LONGEST_HORIZON = 640
 _FACTOR_STEP = 1.03
+_ENDS = (("d_min", -1), ("d_max", 1))
 _OVERDRAFT = 15.0  # further effort for a search that has found nothing yet
 
 
@@ -99,8 +100,16 @@ def merged(first: Proposal, second: Proposal) -> dict[str, dict[str, Any]]:
 
 
 def scaled_disturbance(problem: Problem, factor: float) -> Proposal:
-    given = problem.to_dict()["disturbance"]
-    return {"disturbance": {key: (factor * np.array(value)).tolist() for key, value in given.items()}}
+    """With an estimator the noise and the loads are scaled too, since the margins are linear in all of them together."""
+    spec, loads = problem.to_dict(), problem.loads
+    scaled = {
+        section: {key: factor * np.array(value) for key, value in spec[section].items() if key != "measured"}
+        for section in ("disturbance", "sensors", "loads")
+        if section in spec
+    }
+    if loads is not None:
+        scaled["loads"] |= {key: loads._middle + sign * factor * loads._radius for key, sign in _ENDS}
+    return {section: {key: value.tolist() for key, value in keys.items()} for section, keys in scaled.items()}
 
 
 def rounded_down(value: float, digits: int) -> float:

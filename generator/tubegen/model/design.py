@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from tubegen._arrays import Array
+from tubegen.estimator.watch import Watch
 from tubegen.model.prediction import PredictionModel
 from tubegen.model.rounding import Allowance
 from tubegen.model.signals import Kind
@@ -94,6 +95,9 @@ class Scaled:
     offset_weight: float
     target: tuple[Array, Array] | None = None  # the wanted (x, u) in the user's units, if not the model's origin
     soft_bounds: tuple[Array, Array] | None = None  # as `lower` and `upper`; an excess over one has a price
+    near_bounds: tuple[Array, Array] | None = None  # with loads: as `all_limits`, on a plan plus the loads' shift
+    overshoot: Array | None = None  # (signals,), with an estimator: how far beyond a true limit a safe plan can be
+    watch: Watch | None = None
 
     @property
     def all_limits(self) -> tuple[Array, Array]:
@@ -101,10 +105,20 @@ class Scaled:
         lower, upper = self.soft_bounds or (self.lower, self.upper)
         return np.maximum(self.lower, lower), np.minimum(self.upper, upper)
 
+    def limits_under(self, shift: Array | float) -> tuple[Array, Array]:
+        """`all_limits` while the estimated loads add `shift` to the signals. Each stage has the wider of two bounds."""
+        lower, upper = self.all_limits
+        if self.near_bounds is not None:
+            low, high = (side[:-1] - shift for side in self.near_bounds)
+            if self.model.has_joint_margins:
+                low, high = np.minimum(low, lower[:-1]), np.maximum(high, upper[:-1])
+            lower[:-1], upper[:-1] = low, high
+        return lower, upper
+
     def user_limits(self, upper: bool) -> Array:
         """(N + 1, signals), tightened. Moving the typed limit leaves one without a margin exactly as it was typed."""
         signals = self.model.signals.hardened
-        tightened, plain = self.all_limits[upper], signals.upper if upper else signals.lower
+        tightened, plain = self.limits_under(0.0)[upper], signals.upper if upper else signals.lower
         bounded = np.isfinite(plain)
         shift = np.where(bounded, tightened, 0.0) - np.where(bounded, plain, 0.0)
         return np.array([signal.limit(upper) for signal in signals]) + signals.scale * shift

@@ -10,8 +10,11 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from tubegen._arrays import Array
+from tubegen.estimator.cancelling import Cancellation, cancellation
+from tubegen.estimator.errors import Estimator
+from tubegen.estimator.sensing import Sensing, stated_sensing
 from tubegen.model.signals import Signal, SignalTable, output_signals, stated_signals, table_of, user_signals
-from tubegen.problem.problem import Problem, input_before_start
+from tubegen.problem.problem import Problem, has_estimator, input_before_start
 from tubegen.problem.sections import ControllerOptions, Disturbance, Precision, TighteningOptions
 
 
@@ -23,6 +26,7 @@ class Memory:
     inputs: tuple[int, ...] = ()
     ages: tuple[int, ...] = ()  # from 1. With steps, the first m are the previous input.
     delay: int = 0  # that all inputs have
+    estimates: bool = False  # an estimator also needs the input that acted before the measurement
 
     def __len__(self) -> int:
         return len(self.inputs)
@@ -30,7 +34,7 @@ class Memory:
     @property
     def samples(self) -> int:
         """How many of its inputs the controller has to keep."""
-        return self.delay + max(self.ages, default=0)
+        return self.delay + max(self.ages, default=0) + self.estimates
 
     def extended(self, x: Array, u: Array) -> Array:
         """The plant's state, or anything that has an entry for each, with the memory of an input that stays at u."""
@@ -47,6 +51,7 @@ class Formulation:
 
     A *point* is (u, x). Weights and gains in the options are over these states and inputs, and Q includes Qy.
     Set-points and the start are of the plant's own states, as are all of `plain`'s.
+    With loads, the operating point and the set-point are those at the middle of their range.
     """
 
     A: Array
@@ -63,6 +68,10 @@ class Formulation:
     outputs: tuple[Signal, ...]
     target: Array  # the outputs' set-point, with NaN where it is left open
     set_point_by_name: bool = False  # some of it was typed as a table of names
+    has_outputs: bool = False  # the spec states them
+    sensing: Sensing | None = None
+    cancellation: Cancellation | None = None
+    estimator: Estimator | None = None  # once it has been tuned
     _plain: "Formulation | None" = None
 
     @property
@@ -78,6 +87,18 @@ class Formulation:
         """Without memory, delay and steps, none of which changes a steady state."""
         return self._plain or self
 
+    @property
+    def excitation(self) -> Array | None:
+        """Of a plain formulation: columns that push the plant as W, the loads and the estimate's updates can."""
+        if self.disturbance is None:
+            return None
+        columns = [self.disturbance.H, self.disturbance.center[:, None]]
+        if self.sensing is not None:
+            columns.append(self.sensing.A[: self.n, self.n :])
+        if self.estimator is not None:
+            columns.append(self.estimator.jumps * self.estimator.innovation_radius)
+        return np.hstack(columns)
+
     def outputs_at(self, point: Array) -> Array:
         """For a point of the plant's own states."""
         return np.array([output.of(point[self.m :], point[: self.m]) for output in self.outputs])
@@ -85,25 +106,36 @@ class Formulation:
 
 def formulate(problem: Problem) -> Formulation:
     plant, (n, m), given = problem.plant, problem.plant.B.shape, problem.reference
+    sensing, cancelled = stated_sensing(problem) if has_estimator(problem) else (None, None)
     plain = Formulation(
         A=plant.A,
         B=plant.B,
         signals=user_signals(problem),
         disturbance=problem.disturbance,
-        operating_point=np.concatenate([plant.u_op, plant.x_op]),
-        set_point=partial_point(given.u, given.x, m, n),
+        operating_point=at_middle_load(problem, np.concatenate([plant.u_op, plant.x_op])),
+        set_point=at_middle_load(problem, partial_point(given.u, given.x, m, n)),
         start=problem.scenario.x0,
         controller=_with_all_weights(problem.controller, plant.C),
         tightening=problem.tightening,
         precision=problem.solver.precision,
-        memory=Memory(input_before_start(problem)),
+        memory=Memory(input_before_start(problem), estimates=sensing is not None),
         outputs=tuple(output_signals(plant)),
         target=np.full(len(plant.outputs), np.nan) if given.y is None else given.y,
         set_point_by_name=given._by_name,
+        has_outputs=plant._has_outputs,
+        sensing=sensing,
+        cancellation=cancelled,
     )
     steps = [signal for signal in stated_signals(problem) if signal.kind == "step"]
     has_steps = bool(steps) or problem.controller.R_du is not None
     return _with_memory(plain, plant.delay, has_steps, steps) if has_steps or any(plant.delay) else plain
+
+
+def at_middle_load(problem: Problem, point: Array) -> Array:
+    """A steady state (u, x) of the spec's, which is for the loads d_op, moved to the middle of their range."""
+    if problem.loads is None or np.array_equal(problem.loads._middle, problem.plant.d_op):
+        return point
+    return point + cancellation(problem).shift @ (problem.loads._middle - problem.plant.d_op)
 
 
 def partial_point(u: Array | None, x: Array | None, m: int, n: int) -> Array:
@@ -122,7 +154,7 @@ def _with_memory(plain: Formulation, delays: tuple[int, ...], has_steps: bool, s
     n, m, common = plain.n, plain.m, min(delays)
     further = [delay - common for delay in delays]
     kept = [(i, age) for age in range(1, max(*further, 1) + 1) for i in range(m) if age <= max(further[i], has_steps)]
-    memory = Memory(plain.memory.before, tuple(i for i, _ in kept), tuple(age for _, age in kept), common)
+    memory = replace(plain.memory, inputs=tuple(i for i, _ in kept), ages=tuple(age for _, age in kept), delay=common)
     size = len(kept)
 
     def earlier(i: int, age: int) -> Array:
@@ -164,5 +196,6 @@ def _with_memory(plain: Formulation, delays: tuple[int, ...], has_steps: bool, s
             K=None if gain is None else np.pad(gain, ((0, 0), (0, size))),
         ),
         memory=memory,
+        sensing=plain.sensing and replace(plain.sensing, delay=common, remembered=memory.inputs),
         _plain=plain,
     )

@@ -178,7 +178,7 @@ def posed_problem(scaled: Scaled, options: ControllerOptions) -> OnlineProblem:
     equal.append(following[m * (options.control_horizon or N) :])
 
     on_inputs = model.signals.on_input
-    lower, upper = (side.copy() for side in scaled.all_limits)
+    lower, upper = scaled.limits_under(model.start_shift)
     lower[0, ~on_inputs], upper[0, ~on_inputs] = -np.inf, np.inf
     signals, is_soft = sparse.csr_matrix(model.signals.rows), model.signals.is_soft
     stages = each_stage(model.signals.values(np.eye(m, n + m, n), np.eye(n, n + m)))

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from tubegen._arrays import Array
+from tubegen.estimator.errors import Estimator
 from tubegen.model.formulation import Memory
 from tubegen.model.signals import SignalTable
 from tubegen.model.travel import Travel
@@ -21,6 +22,8 @@ class PredictionModel:
     user's x = x_ref + x_scale * x, and likewise u. The scales are positive and follow the user's units, which
     therefore never change the controller. x is the plant's own states, then the memory. What the maps below take from
     the user, or give back, is of the plant's own alone.
+
+    With loads, x and u are less S times the estimated loads. Behind an estimator, w is what its updates do.
     """
 
     x_ref: Array
@@ -43,6 +46,7 @@ class PredictionModel:
     plant_w: Disturbance  # W as it acts on the plant. A plan starts after the delay, so it sees A^delay times this.
     R_du: Array | None  # on u less the previous input
     ranges_proved: bool = False  # no plan can leave the assumed ranges, so the controller need not check them
+    estimator: Estimator | None = None
 
     @property
     def n(self) -> int:
@@ -66,6 +70,22 @@ class PredictionModel:
         """Without the disturbance."""
         none = Disturbance(0 * self.w_center, self.H[:, :0])
         return replace(self, H=none.H, w_center=none.center, plant_w=none)
+
+    @property
+    def has_joint_margins(self) -> bool:
+        return self.estimator is not None and bool(self.H.size)
+
+    @property
+    def load_rows(self) -> Array:
+        """(signals, loads): S, as what each signal gains at rest per unit of each load."""
+        if self.estimator is None:
+            return np.zeros((len(self.signals), 0))
+        return self.signals.rows @ self.estimator.sensing.plan_shift
+
+    @property
+    def start_shift(self) -> Array:
+        """(signals,): what the loads of the scenario's start add."""
+        return self.load_rows @ (np.zeros(0) if self.estimator is None else self.estimator.sensing.start_load)
 
     @property
     def step_weight(self) -> Array:
@@ -102,12 +122,12 @@ class PredictionModel:
 
     @property
     def scaled_input_before(self) -> Array:
-        return (self.memory.before - self.u_ref) / self.u_scale
+        return (self.memory.before - self.u_ref) / self.u_scale - self.start_shift[: self.m]
 
     def through_delay(self, state: Array) -> Array:
         """From the plant's scaled state at the start, a row for each sample until the first plan starts."""
         u = self.scaled_input_before
-        states = [self.memory.extended(state, u)]
+        states = [self.memory.extended(state - self.start_shift[self.m :][: self.plant_n], u)]
         for _ in range(self.memory.delay):
             states.append(self.A @ states[-1] + self.B @ u)
         return np.array(states)

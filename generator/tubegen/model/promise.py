@@ -29,7 +29,7 @@ def is_safe_in_delay(design: DesignValue, x: Array) -> bool:
     scaled, model = design._scaled, design._scaled.model
     states = model.through_delay(model.scaled_state(x)).T
     inputs = np.tile(model.scaled_input_before[:, None], model.memory.delay)
-    values = model.signals.values(inputs, states[:, :-1], states[:, 1:]).T
+    values = model.signals.values(inputs, states[:, :-1], states[:, 1:]).T + model.start_shift
     lower, upper = tube.pending_bounds(model, scaled.allowance)
     return bool(np.all((lower <= values) & (values <= upper)))
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tubegen._arrays import Array
+from tubegen.estimator.rounding import EstimatorRounding, estimator_rounding
 from tubegen.model.prediction import PredictionModel
 from tubegen.model.travel import STRAY
 from tubegen.numerics.linear import VANISHED
@@ -19,6 +20,8 @@ _DRIFT = 4
 _RESIDUAL_TOLERANCE = 6
 _TERMINAL_TOLERANCE = 8
 PENDING_REACH = 2.0  # times their reach: the states within a delay, and the inputs on their way, are checked up to this
+_FAR_READING = 0.005  # of a sensor's noise: for the rounding of its readings as the plant travels
+_LEAST_TRAVEL = 64.0  # scales, over which that rounding is allowed for
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,7 @@ class Allowance:
 
     The margin of a signal at stage i >= 1 is the sum over j < i of the response's support on W + box(widening),
     plus i * drift, plus `reserve`. Stage 0 has none. A delay adds a margin to every stage, with (delay + 1) * lag.
+    So does an estimator, with `blur`.
     """
 
     widening: Array  # (n,): W grows by this box
@@ -36,6 +40,7 @@ class Allowance:
     terminal_tolerance: Array  # (n,): a plan is accepted if it misses a terminal equality by this much
     terminal_box: Array  # (n,): a terminal set is invariant for its disturbance plus this box
     lag: Array  # (signals,): what rounding adds to the margin with each sample of delay
+    blur: Array  # (signals,): what the estimate's rounding and the remains of its settling add, once
 
 
 def allowance(
@@ -48,6 +53,9 @@ def allowance(
 ) -> Allowance:
     """First-order, worst-case bounds for values within their reach. `slide` is the response's, once it is known."""
     terminal_gain = lqr_gain if terminal_gain is None else terminal_gain
+    from_estimator, blur = _estimator_terms(model, precision)
+    if model.estimator is not None:  # a plan may then be beyond its limits, by less than a range and the loads' shift
+        model = replace(model, reach=2 * model.reach + largest_shift(model))
     unit, n, m = UNIT_ROUNDOFF[precision], model.n, model.m
     size_a, size_b, size = np.abs(model.A), np.abs(model.B), _step_size(model, model.reach)
     travel, reach, limits = model.travel, model.reach[m:], model.state_limits
@@ -57,7 +65,7 @@ def allowance(
     # The error of one stage of the response to W, and all that may gather of it along the horizon. The C rolls it out
     # under the LQR's gain, whatever the terminal one. Far along a shared direction the readings add to W.
     far = unit * _shared_roundings(model)
-    largest_w = float(largest_disturbance(model, slide, far + size_a @ far).max())
+    largest_w = float(largest_disturbance(model, slide, far + size_a @ far + from_estimator).max())
     law = model.signals.under(lqr_gain)
     response_error = np.zeros(len(law))
     closed_loop, power = model.A + model.B @ lqr_gain, np.eye(n)
@@ -85,7 +93,7 @@ def allowance(
     widening += moves * moving + size_a @ (moves * moving) + _off_rest(model)
     refined = np.zeros(n)
     refined[travel.single_states] = refinement_error(model, precision)
-    widening += refined
+    widening += refined + from_estimator
 
     signals, is_row = model.signals, model.signals.is_row
     row_terms = np.count_nonzero(signals.rows, axis=1) * is_row * np.maximum(np.abs(signals.rows) @ model.reach, 1.0)
@@ -104,9 +112,72 @@ def allowance(
     lag = on_state @ (2 * start + refined) + PENDING_REACH * (reserve - tolerance) * on_state.any(axis=1)
     last_stage = unit * (n + m + 4) * (size + size_b @ (np.abs(terminal_gain) @ reach))
     terminal_box = last_stage + response_error[m : m + n] + tolerance + 4 * moving
-    return Allowance(
-        widening, drift, reserve, tolerance, terminal_tolerance, terminal_box, lag * bool(model.memory.delay)
-    )
+    lag *= bool(model.memory.delay)
+    return Allowance(widening, drift, reserve, tolerance, terminal_tolerance, terminal_box, lag, blur)
+
+
+def estimate_sizes(model: PredictionModel) -> Array:
+    """Of the input, the plant's own states and the loads. The controller checks that its estimate is within these."""
+    assert model.estimator is not None
+    m, own, travel = model.m, model.plant_n, model.travel
+    point = (PENDING_REACH * model.reach + largest_shift(model))[: m + own]
+    followed = travel.single_states[np.isinf(travel.distance[travel.alone])]  # the origin never stops along these
+    point[m + followed] = 1.0
+    return np.concatenate([point, np.ones(model.load_rows.shape[1])]) + np.pad(2 * model.estimator.error_bound, (m, 0))
+
+
+def of_estimator(model: PredictionModel, precision: Precision) -> EstimatorRounding:
+    assert model.estimator is not None
+    sensing, unit, m, own = model.estimator.sensing, UNIT_ROUNDOFF[precision], model.m, model.plant_n
+    sizes, reading = estimate_sizes(model), reading_error(model, precision)
+    point = model.memory.extended_point(sizes[: m + own])
+    plant, loads = np.abs(np.c_[model.B, model.A])[:own], np.abs(sensing.A[:own, own:])
+    terms = np.count_nonzero(np.c_[plant, loads], axis=1)
+    prediction = unit * (terms + 2) * (plant @ point + loads @ sizes[m + own :])
+    # The conversions of the input and of a state that `start` is given, and a move of the origin.
+    converted = reading * np.concatenate([np.ones(m), model.travel.moved | (np.arange(model.n) >= own)])
+    prediction += plant @ converted + (reading[m:] + _off_rest(model))[:own]
+    of_start = unit * (2 * np.abs(sensing.loads._middle) / sensing.loads._radius + 4)
+
+    rows = np.abs(np.c_[sensing.D, sensing.C])
+    readings = unit * (2 * np.abs(reading_origin(model)) + (np.count_nonzero(rows, axis=1) + 4) * (rows @ sizes))
+    readings += rows[:, :m] @ reading[:m] + travel_rounding(model, precision)
+    return estimator_rounding(model.estimator, unit, sizes[m:], np.concatenate([prediction, of_start]), readings)
+
+
+def reading_origin(model: PredictionModel) -> Array:
+    """The readings at the origin, in the user's units."""
+    assert model.estimator is not None
+    sensing, own = model.estimator.sensing, model.plant_n
+    at_origin = sensing.C[:, :own] @ (model.x_ref / model.x_scale)[:own] + sensing.D @ (model.u_ref / model.u_scale)
+    return sensing.offsets + at_origin
+
+
+def travel_rounding(model: PredictionModel, precision: Precision) -> Array:
+    """Per reading, what is allowed for its rounding as it grows along the directions of travel."""
+    assert model.estimator is not None
+    sensing, own = model.estimator.sensing, model.plant_n
+    seen = np.abs(sensing.C[:, :own])[:, model.travel.moved[:own]].sum(axis=1)
+    return np.maximum(_FAR_READING * sensing.noise * (seen > 0), _LEAST_TRAVEL * UNIT_ROUNDOFF[precision] * seen)
+
+
+def largest_shift(model: PredictionModel) -> Array:
+    """(m + n,): S times the most that the loads are estimated at."""
+    assert model.estimator is not None
+    return np.abs(model.estimator.sensing.plan_shift) @ (1 + 2 * model.estimator.error_bound[model.plant_n :])
+
+
+def _estimator_terms(model: PredictionModel, precision: Precision) -> tuple[Array, Array]:
+    """Its widening of W, and its blur. The estimated load counts twice, since its change has two ends."""
+    if model.estimator is None:
+        return np.zeros(model.n), np.zeros(len(model.signals))
+    sensing, own, found = model.estimator.sensing, model.plant_n, of_estimator(model, precision)
+    rows, of_states = model.signals.rows[:, model.m : model.m + own], np.zeros(len(model.signals))
+    rows = np.pad(rows, ((0, 0), (0, len(sensing.load_names))))
+    for _ in range(model.memory.delay + 1):
+        of_states, rows = np.maximum(of_states, np.abs(rows) @ found.blur), rows @ sensing.A
+    of_shift = UNIT_ROUNDOFF[precision] * (len(sensing.load_names) + 4) * estimate_sizes(model)[model.m + own :]
+    return found.widening, of_states + np.abs(model.load_rows) @ (2 * found.blur[own:] + of_shift)
 
 
 def step_rounding(precision: Precision) -> float:
@@ -194,7 +265,8 @@ def reading_error(model: PredictionModel, precision: Precision) -> Array:
     """The error of converting the inputs, then the states, between the user's absolute units and the model's."""
     offsets = np.abs(np.concatenate([model.u_ref / model.u_scale, model.x_ref / model.x_scale]))
     travelled = np.concatenate([np.zeros(model.m), _shared_roundings(model)])
-    return UNIT_ROUNDOFF[precision] * (2 * offsets + travelled + 4 * model.reach)
+    shifting = model.load_rows.shape[1] and model.load_rows.shape[1] + 2  # by S times the loads
+    return UNIT_ROUNDOFF[precision] * (2 * offsets + travelled + (4 + shifting) * model.reach)
 
 
 def row_rounding(model: PredictionModel, precision: Precision) -> float:
@@ -216,4 +288,5 @@ def _step_size(model: PredictionModel, sizes: Array) -> Array:
 
 def without_margins(full: Allowance) -> Allowance:
     """For designs that promise nothing: the solver keeps its tolerances, and nothing is set aside."""
-    return replace(full, widening=0 * full.widening, drift=0 * full.drift, reserve=0 * full.reserve, lag=0 * full.lag)
+    none = 0 * full.drift
+    return replace(full, widening=0 * full.widening, drift=none, reserve=none, lag=none, blur=none)

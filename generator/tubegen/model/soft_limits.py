@@ -36,17 +36,21 @@ def as_if_hard(model: PredictionModel) -> PredictionModel:
     return replace(model, signals=replace(signals, lower=lower, upper=upper))
 
 
-def soft_bounds(model: PredictionModel, response: Response, allowance: Allowance) -> tuple[Array, Array] | None:
+def soft_bounds(
+    model: PredictionModel, response: Response, allowance: Allowance, near: bool = False
+) -> tuple[Array, Array] | None:
     """(N + 1, signals) each. They have a hard limit's margins, as far as those leave any room."""
     signals = model.signals
     if not signals.is_soft.any():
         return None
     # The rest of the allowance is for the far ranges that a signal may have once such a limit has given way.
-    near = replace(without_margins(allowance), drift=allowance.drift.clip(max=allowance.tolerance))
-    margin = tube.margins(model, response, near) + 2 * allowance.tolerance
+    slight = replace(without_margins(allowance), drift=allowance.drift.clip(max=allowance.tolerance))
+    margin = tube.margins(model, response, slight, near) + 2 * allowance.tolerance
     band = signals.soft_upper - signals.soft_lower
     taken = margin.max(axis=1).clip(min=0.0).sum(axis=0)
     down, up = margin * np.minimum(_MOST_TAKEN * np.where(np.isfinite(band), band, 1.0) / taken, 1.0)
+    if model.load_rows.size and not near:  # a stage takes the wider of two bounds, so only the other may be cut short
+        down[:-1], up[:-1] = margin[:, :-1]
     return signals.soft_lower + down, signals.soft_upper - up
 
 

@@ -12,16 +12,19 @@ import numpy as np
 
 from tubegen._arrays import Array
 from tubegen.errors import SpecError
+from tubegen.estimator.errors import Estimator
+from tubegen.estimator.sensing import Sensing
+from tubegen.estimator.watch import Watch
 from tubegen.model.design import DesignValue, Ellipsoid, Findings, Polytope, Response, Scaled
 from tubegen.model.formulation import Formulation, formulate
 from tubegen.model.prediction import PredictionModel
 from tubegen.model.rounding import Allowance
 from tubegen.model.signals import SignalTable
 from tubegen.model.travel import Travel, no_travel
-from tubegen.problem.problem import Problem, goes_beyond_the_paper
+from tubegen.problem.problem import Problem, goes_beyond_the_paper, has_estimator
 from tubegen.problem.sections import Disturbance
 
-FORMATS = (1, 2)  # the second is for a design with outputs, steps, delay, soft limits or preview
+FORMATS = (1, 2, 3)  # 2 is for a design with outputs, steps, delay, soft limits or preview, and 3 with an estimator
 
 
 def _same(names: str) -> dict[str, str]:
@@ -37,6 +40,11 @@ _TRAVEL = _same("directions pivots free window distance")
 _ALLOWANCE = _same("widening drift reserve tolerance terminal_tolerance terminal_box")
 _RESPONSE = _same("inputs states gain closed")
 _INGREDIENTS = _same("lower upper lqr_gain lqr_cost terminal_gain terminal_cost")
+_ESTIMATOR = _same("gain process variance error_bound innovation_center innovation_radius")
+_WATCH = _same(
+    "guess guess_error first_gains outage_gains outage_readings shape contraction first_doubt innovation_bound "
+    "innovation_growth missed_doubt probation load_bound"
+)
 _TERMINAL_SETS: dict[str, tuple[Any, dict[str, str]]] = {
     "polytope": (Polytope, _same("error_rows steady_rows bounds")),
     "ellipsoid": (Ellipsoid, {"shape": "shape", "reach": "support", "min_radius": "min_radius"}),
@@ -47,7 +55,7 @@ def to_document(design: DesignValue) -> dict[str, Any]:
     """The content of design.json. An infinite bound is null, or "inf" or "-inf" inside the spec."""
     findings = design._findings
     return {
-        "format": FORMATS[goes_beyond_the_paper(design.problem)],
+        "format": FORMATS[goes_beyond_the_paper(design.problem) + has_estimator(design.problem)],
         "name": design.problem.name,
         "guarantee": design.guarantee,
         **_written(design, _IN_USER_UNITS),
@@ -64,7 +72,7 @@ def from_document(document: dict[str, Any]) -> DesignValue:
     """The design that `to_document` was given. Nothing is designed or verified again."""
     if not isinstance(document, dict) or document.get("format") not in FORMATS:
         found = document.get("format") if isinstance(document, dict) else None
-        raise SpecError(f"design.json has format {found!r}; this version of tubegen reads formats 1 and 2.")
+        raise SpecError(f"design.json has format {found!r}; this version of tubegen reads formats 1 to 3.")
     try:
         spec = dict(document["spec"])
         if "constraints" in spec:
@@ -108,6 +116,19 @@ def _written_scaled(scaled: Scaled, kind: str) -> dict[str, Any]:
             if scaled.soft_bounds
             else {}
         ),
+        **({} if model.estimator is None else {"estimator": _written_estimator(scaled, model.estimator)}),
+    }
+
+
+def _written_estimator(scaled: Scaled, estimator: Estimator) -> dict[str, Any]:
+    near = scaled.near_bounds and dict(zip(("lower", "upper"), _plain(scaled.near_bounds), strict=True))
+    return {
+        **_written(estimator, _ESTIMATOR),
+        "shift": _plain(estimator.sensing.shift),
+        "blur": _plain(scaled.allowance.blur),
+        "overshoot": _plain(scaled.overshoot),
+        "near": near,
+        "watch": _written(scaled.watch, _WATCH),
     }
 
 
@@ -116,7 +137,7 @@ def _written_extensions(model: PredictionModel) -> dict[str, Any]:
     keys: dict[str, Any] = {}
     if len(model.memory):
         keys["memory"] = _written(model.memory, _same("inputs ages"))
-    if model.memory.delay:
+    if model.memory.delay or model.estimator is not None:
         keys["plant_w"] = _written(model.plant_w, _same("center H"))
     if model.R_du is not None:
         keys["R_du"] = _plain(model.R_du)
@@ -130,10 +151,11 @@ def _read_scaled(stored: dict[str, Any], formulation: Formulation) -> Scaled:
     if terminal is not None:
         kind, keys = _TERMINAL_SETS[terminal["kind"]]
         terminal = kind(**_read(terminal, keys))
-    on_plant = model["plant_w"] if formulation.memory.delay else {"center": model["w_center"], "H": model["H"]}
+    is_apart = formulation.memory.delay or formulation.sensing is not None
+    on_plant = model["plant_w"] if is_apart else {"center": model["w_center"], "H": model["H"]}
     lag = stored["allowance"]["lag"] if formulation.memory.delay else [0.0] * len(formulation.signals)
     soft = _read(stored["soft"], _same("lower upper")) if formulation.signals.is_soft.any() else None
-    return Scaled(
+    scaled = Scaled(
         model=PredictionModel(
             **_read(model, _COORDINATES | _PLANT | _SETS),
             range_assumed=np.array(model["range_assumed"], bool),
@@ -145,13 +167,33 @@ def _read_scaled(stored: dict[str, Any], formulation: Formulation) -> Scaled:
             reach=_read_array(model.get("reach", [1.0] * len(model["range_assumed"])), "reach"),
             travel=_read_travel(model["travel"]) if model.get("travel") else no_travel(len(model["x_ref"])),
         ),
-        allowance=Allowance(**_read(stored["allowance"], _ALLOWANCE), lag=_read_array(lag, "lag")),
+        allowance=Allowance(**_read(stored["allowance"], _ALLOWANCE), lag=_read_array(lag, "lag"), blur=np.zeros(len(lag))),
         response=Response(**_read(stored["response"], _RESPONSE)),
         **_read(stored, _INGREDIENTS),
         terminal_set=terminal,
         offset_weight=stored["offset_weight"],
         target=None if target is None else (_read_array(target[0], "target"), _read_array(target[1], "target")),
         soft_bounds=None if soft is None else (soft["lower"], soft["upper"]),
+    )
+    return scaled if formulation.sensing is None else _with_estimator(scaled, formulation.sensing, stored["estimator"])
+
+
+def _with_estimator(scaled: Scaled, stated: Sensing, stored: dict[str, Any]) -> Scaled:
+    sensing = stated.scaled(scaled.model.u_scale, scaled.model.x_scale)
+    sensing = replace(sensing, shift=_read_array(stored["shift"], "shift").reshape(sensing.shift.shape))
+    estimator, watch = Estimator(sensing, **_read(stored, _ESTIMATOR)), Watch(**_read(stored["watch"], _WATCH))
+    near = _read(stored["near"], _same("lower upper")) if sensing.load_names else None
+    return replace(
+        scaled,
+        model=replace(scaled.model, estimator=estimator),
+        allowance=replace(scaled.allowance, blur=_read_array(stored["blur"], "blur")),
+        near_bounds=None if near is None else (near["lower"], near["upper"]),
+        overshoot=_read_array(stored["overshoot"], "overshoot"),
+        watch=replace(
+            watch,
+            outage_gains=watch.outage_gains.reshape(-1, *estimator.gain.shape),
+            outage_readings=tuple(map(int, watch.outage_readings)),
+        ),
     )
 
 

@@ -11,6 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from tubegen._arrays import Array
+from tubegen.model import joint_tube
 from tubegen.model.design import Response
 from tubegen.model.prediction import PredictionModel
 from tubegen.model.rounding import Allowance
@@ -46,8 +47,16 @@ def _stage_supports(model: PredictionModel, response: Response, widening: Array)
     return known[key]
 
 
-def margins(model: PredictionModel, response: Response, allowance: Allowance) -> Array:
-    """(2, N + 1, signals): how far the tube moves the lower and the upper limits inward."""
+def margins(model: PredictionModel, response: Response, allowance: Allowance, near: bool = False) -> Array:
+    """(2, N + 1, signals): how far the tube moves the lower and the upper limits inward.
+
+    They hold for any load or, if `near`, once S times the estimated loads has been added to the plan.
+    """
+    if model.has_joint_margins:
+        total = margins(model.calm, response, allowance) + joint_tube.margins(model, response, near)
+        if near:  # the input that is applied is known exactly
+            total[:, 0, model.signals.is_actuator] = 0.0
+        return total
     steps = _stage_supports(model, response, allowance.widening) + allowance.drift
     total = np.cumsum(steps, axis=1) + allowance.reserve
     return np.concatenate([np.zeros_like(total[:, :1]), total], axis=1) + pending_margins(model, allowance)[:, -1:]
@@ -55,12 +64,14 @@ def margins(model: PredictionModel, response: Response, allowance: Allowance) ->
 
 def pending_margins(model: PredictionModel, allowance: Allowance) -> Array:
     """(2, delay + 1, signals): for the samples up to a plan's start. No input answers the disturbances in those."""
+    if model.has_joint_margins:
+        return pending_margins(model.calm, allowance) + joint_tube.pending_margins(model)
     felt = replace(model, w_center=model.plant_w.center, H=model.plant_w.H)
     rows, steps = model.signals.rows[:, model.m :], [np.zeros((2, len(model.signals)))]
     for _ in range(model.memory.delay):
         steps.append(supports(felt, rows, np.zeros(model.n)))
         rows = rows @ model.A
-    return np.cumsum(np.stack(steps, axis=1) + allowance.lag, axis=1)
+    return np.cumsum(np.stack(steps, axis=1) + allowance.lag, axis=1) + allowance.blur
 
 
 def pending_bounds(model: PredictionModel, allowance: Allowance) -> tuple[Array, Array]:

@@ -8,12 +8,14 @@ import numpy as np
 
 from tubegen.problem import sections
 from tubegen.problem.options import METHOD_OF_KEY
-from tubegen.problem.reference import reference_keys
+from tubegen.problem.reference import as_table, reference_keys
 
 SECTION_TYPES = (
     sections.Plant,
     sections.Constraints,
     sections.Disturbance,
+    sections.Sensors,
+    sections.Loads,
     sections.Reference,
     sections.ControllerOptions,
     sections.TighteningOptions,
@@ -45,11 +47,20 @@ def _optional_keys(section: Any) -> dict[str, Any]:
     if isinstance(section, sections.Plant):
         unused = ["_has_outputs", *["C", "D", "outputs", "y_op"] * (not section._has_outputs)]
         return dict.fromkeys(unused + ["delay"] * (not any(section.delay)))
+    if isinstance(section, sections.Loads):  # no change is larger than the range
+        return {"rate": None if np.isinf(section.rate).all() else np.minimum(section.rate, 2 * section._radius)}
     if isinstance(section, sections.Constraints):
         return {key: None for key in ("y_min", "y_max", "du_min", "du_max") if np.isinf(getattr(section, key)).all()}
     if isinstance(section, sections.Scenario):
-        return {"changes": [{"step": change.step, **reference_keys(change.set_point)} for change in section.changes]}
+        return {"changes": [_change_keys(change) for change in section.changes]}
     return {"preview": section.preview or None} if isinstance(section, sections.ControllerOptions) else {}
+
+
+def _change_keys(change: sections.Change) -> dict[str, Any]:
+    keys = {"step": change.step, **reference_keys(change.set_point)}
+    if change.d is not None:
+        keys["d"] = change.d if change._loads is None else as_table(change._loads, change.d)
+    return keys
 
 
 def applicable(keys: Mapping[str, Any]) -> dict[str, Any]:

@@ -14,15 +14,17 @@ from tubegen.problem.names import signal_names
 from tubegen.problem.outputs import read_delay, with_outputs
 from tubegen.problem.schema import PlantKeys, SpecKeys
 from tubegen.problem.sections import Plant
+from tubegen.problem.sensing import with_loads
 from tubegen.readers.messages import about, quoted
 from tubegen.readers.size_limits import MAX_INPUTS, MAX_MAGNITUDE, MAX_STATES, check_count
 from tubegen.readers.table import Table
 from tubegen.readers.values import Names, as_matrix, as_number, as_vector, to_table, wrong_shape
 
 
-def next_state(plant: Plant, x: Array, u: Array) -> Array:
-    """One step of the user's plant under the input that acts, before the disturbance is added."""
-    return plant.x_op + plant.A @ (x - plant.x_op) + plant.B @ (u - plant.u_op)
+def next_state(plant: Plant, x: Array, u: Array, d: Array | None = None) -> Array:
+    """One step of the user's plant under the input that acts and any loads, before the disturbance is added."""
+    unloaded = plant.x_op + plant.A @ (x - plant.x_op) + plant.B @ (u - plant.u_op)
+    return unloaded if d is None or not plant.loads else unloaded + plant.E @ (d - plant.d_op)
 
 
 class DelayLine:
@@ -53,7 +55,7 @@ def system_keys(system: Any, with_c_and_d: bool) -> Any:
     if hasattr(system, "dt") and not hasattr(system, "A"):
         raise SpecError(
             f"plant: a {type(system).__name__} has no states to limit. "
-            "Pass a state-space model whose states are the quantities that you measure."
+            "Pass a state-space model whose states are the quantities that you limit."
         )
     if not (hasattr(system, "A") and hasattr(system, "B")):
         return system
@@ -112,17 +114,17 @@ def read_plant(spec: SpecKeys, folder: Path) -> Plant:
     plant = Plant(A, B, dt, states, inputs, x_op, u_op, np.eye(n), np.zeros((n, m)), states, x_op, (0,) * m)
     with about("plant.delay"):
         plant = replace(plant, delay=read_delay(keys.delay, plant, folder))
-    return with_outputs(plant, keys, folder)
+    return with_loads(with_outputs(plant, keys, folder), keys, folder)
 
 
 def sampled(plant: Plant) -> Plant:
-    """A continuous-time plant whose input is held for dt."""
+    """A continuous-time plant whose input and loads are held for dt."""
     from scipy.linalg import expm, matrix_balance
 
     n, m = plant.B.shape
     assert plant.dt is not None
-    block = np.zeros((n + m, n + m))
-    block[:n] = np.hstack([plant.A, plant.B]) * plant.dt
+    block = np.zeros((n + m + len(plant.loads),) * 2)
+    block[:n] = np.hstack([plant.A, plant.B, plant.E]) * plant.dt
     with np.errstate(all="ignore"):
         # Balancing, by powers of two, keeps the rounding independent of the user's units.
         balanced, (scale, _) = matrix_balance(block, permute=False, separate=True)
@@ -132,7 +134,7 @@ def sampled(plant: Plant) -> Plant:
             f"plant.dt: in {plant.dt:g} s the model grows beyond {MAX_MAGNITUDE:g}. "
             "Check that dt is in the model's unit of time, and that the model is in continuous time."
         )
-    return replace(plant, A=held[:, :n].copy(), B=held[:, n:].copy())
+    return replace(plant, A=held[:, :n].copy(), B=held[:, n : n + m].copy(), E=held[:, n + m :].copy())
 
 
 def _is_square(values: Array) -> bool:

@@ -19,6 +19,7 @@ from tubegen.problem.plant import read_plant, sampled, system_keys
 from tubegen.problem.reference import optional_vector, read_reference
 from tubegen.problem.scenario import read_scenario
 from tubegen.problem.schema import validated
+from tubegen.problem.sensing import check_estimator_size, read_loads, read_sensors
 from tubegen.problem.sets import read_constraints, read_disturbance
 from tubegen.readers.messages import about, printable
 from tubegen.readers.size_limits import check_margins
@@ -26,7 +27,8 @@ from tubegen.readers.spec_files import line_of, read_spec
 
 _ON_OUTPUTS = {"constraints": ("y_min", "y_max"), "reference": ("y",), "controller": ("Qy",)}
 _EXTENSIONS = {
-    "plant": ("C", "delay"),
+    "plant": ("C", "delay", "E"),
+    "sensors": ("noise",),
     "constraints": ("y_min", "y_max", "du_min", "du_max", "soft"),
     "reference": ("y",),
     "controller": ("Qy", "R_du", "preview"),
@@ -55,6 +57,8 @@ class Problem:
     tightening: sections.TighteningOptions
     solver: sections.SolverOptions
     scenario: sections.Scenario
+    sensors: sections.Sensors | None
+    loads: sections.Loads | None
 
     def __init__(
         self,
@@ -68,9 +72,12 @@ class Problem:
         tightening: Any = None,
         solver: Any = None,
         scenario: Any = None,
+        sensors: Any = None,
+        loads: Any = None,
         **unknown: Any,
     ) -> None:
-        given = (name, plant, constraints, disturbance, reference, controller, tightening, solver, scenario)
+        given: tuple[Any, ...] = (name, plant, constraints, disturbance, reference, controller, tightening, solver, scenario)
+        given += (sensors, loads)
         spec = {field.name: value for field, value in zip(fields(self), given, strict=True) if value is not None}
         vars(self).update(_read({**spec, **unknown}, Path(), DEFAULT_NAME))
 
@@ -84,7 +91,8 @@ class Problem:
 
         A continuous-time plant stays so. An absent limit is an infinite float; for strict JSON, write it as null,
         or as "inf" and "-inf". Defaults are spelled out, so delete `terminal` and `tracking` to let the design pick.
-        With outputs, steps, delay, soft limits or preview the design always picks, and they are left out.
+        With outputs, sensors, loads, steps, delay, soft limits or preview the design always picks, and they are left
+        out.
         """
         return plain_data(vars(self)["_spec"])
 
@@ -132,13 +140,42 @@ def input_before_start(problem: Problem) -> Array:
     return problem.plant.u_op if problem.scenario.u0 is None else problem.scenario.u0
 
 
+def load_at_start(problem: Problem) -> Array:
+    if problem.loads is None:
+        return np.zeros(0)
+    return problem.loads._middle if problem.scenario.d0 is None else problem.scenario.d0
+
+
+def has_estimator(problem: Problem) -> bool:
+    return problem.sensors is not None or problem.loads is not None
+
+
+def measured_names(problem: Problem) -> tuple[str, ...]:
+    """What a step takes."""
+    return problem.plant.states if problem.sensors is None else problem.sensors.measured
+
+
+def without_margins(problem: Problem) -> Problem:
+    """For a design that promises nothing. An estimator stays as it is, so it still has to know W."""
+    if not has_estimator(problem):
+        return changed(problem, disturbance=None, tightening=None)
+    plain = changed(problem, tightening=None)
+    vars(plain).update(disturbance=None, _ignored=plain.disturbance or ignored_disturbance(plain))
+    return plain
+
+
+def ignored_disturbance(problem: Problem) -> sections.Disturbance | None:
+    """The W that `without_margins` has set aside."""
+    return vars(problem).get("_ignored")
+
+
 def preview_rows(problem: Problem) -> int:
     """How many rows of a trajectory the controller can see: those up to the end of a plan."""
     return min(problem.plant.delay) + problem.controller.horizon + 1
 
 
 def goes_beyond_the_paper(problem: Problem) -> bool:
-    """Whether the spec has outputs, steps, delay, soft limits or preview. It then tracks unless it says otherwise."""
+    """Whether the spec has outputs, sensors, loads, steps, delay, soft limits or preview. By default it then tracks."""
     return _has_extensions(vars(problem)["_spec"])
 
 
@@ -162,7 +199,10 @@ def changed(problem: Problem, **changes: Mapping[str, Any] | str | None) -> Prob
         elif section == "disturbance" and any(value is not None for value in keys.values()):
             merged = {key: value for key, value in merged.items() if (key == "H") == (keys.get("H") is not None)}
         spec[section] = {**merged, **keys}
-    return Problem.from_dict(spec)
+    other = Problem.from_dict(spec)
+    if ignored_disturbance(problem) is not None:
+        vars(other).update(disturbance=None, _ignored=other.disturbance)
+    return other
 
 
 def left_open(problem: Problem) -> frozenset[str]:
@@ -192,11 +232,17 @@ def _read(spec: Any, folder: Path, default_name: str) -> dict[str, Any]:
     disturbance, disturbance_keys = (
         (None, None) if keys.disturbance is None else read_disturbance(keys.disturbance, plant.states, folder)
     )
+    sensors, loads = read_sensors(keys.sensors, plant, folder), read_loads(keys.loads, plant, folder)
+    check_estimator_size(plant, sensors)
+    if disturbance is None and (loads is not None or (sensors is not None and sensors.noise.any())):
+        disturbance = sections.Disturbance(np.zeros(len(plant.A)), np.zeros((len(plant.A), 0)))  # margins for those
     given, solver = keys.reference, keys.solver
     parts: dict[str, Any] = {
         "plant": plant,
         "constraints": constraints,
         "disturbance": disturbance,
+        "sensors": sensors,
+        "loads": loads,
         "reference": read_reference(given.x, given.u, given.y, plant, "reference.{}", partial(optional_vector, folder)),
         "controller": read_controller(keys.controller, plant, folder),
         "tightening": read_tightening(keys.tightening, plant, folder),
@@ -208,7 +254,9 @@ def _read(spec: Any, folder: Path, default_name: str) -> dict[str, Any]:
     generators = 0 if disturbance is None else disturbance.H.shape[1]
     rows = len(constraints.bx) + len(constraints.bu)
     check_margins(keys.controller.horizon, len(plant.states), len(plant.inputs), rows, generators)
-    canonical = {key: disturbance_keys if key == "disturbance" else section_keys(part) for key, part in parts.items()}
+    canonical = {
+        key: disturbance_keys if key == "disturbance" else part and section_keys(part) for key, part in parts.items()
+    }
     if keys.plant.continuous:
         canonical["plant"] = {**section_keys(plant), "continuous": True}
         parts["plant"] = sampled(plant)
@@ -218,7 +266,8 @@ def _read(spec: Any, folder: Path, default_name: str) -> dict[str, Any]:
             parts["controller"] = replace(parts["controller"], tracking=keys.controller.terminal != "none")
         unpinned = is_open if "terminal" in is_open else ()
         canonical["controller"] = {k: v for k, v in section_keys(parts["controller"]).items() if k not in unpinned}
-    for part in filter(None, [*parts.values(), *(change.set_point for change in parts["scenario"].changes)]):
+    changes = parts["scenario"].changes
+    for part in filter(None, [*parts.values(), *changes, *(change.set_point for change in changes)]):
         for value in vars(part).values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
@@ -241,4 +290,4 @@ def _uses_outputs(spec: Mapping[Any, Any]) -> bool:
     changes = stated(stated(spec, "scenario"), "changes")
     found = [stated(change, "y") for change in (changes if isinstance(changes, list | tuple) else [changes])]
     found += [stated(stated(spec, section), key) for section, keys in _ON_OUTPUTS.items() for key in keys]
-    return any(value is not None for value in found)
+    return any(value is not None for value in [*found, stated(spec, "sensors")])

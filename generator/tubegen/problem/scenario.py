@@ -1,7 +1,9 @@
-"""The scenario: where a simulation starts, and how its set-point changes."""
+"""The scenario: where a simulation starts, and how its set-point and its loads change."""
 
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from tubegen.problem.reference import optional_vector, read_reference
 from tubegen.problem.schema import ScenarioKeys
 from tubegen.problem.sections import Change, Constraints, Plant, Scenario
 from tubegen.readers.messages import about
+from tubegen.readers.values import Names, as_named_vector
 
 
 def read_scenario(keys: ScenarioKeys, plant: Plant, limits: Constraints, folder: Path) -> Scenario:
@@ -20,16 +23,33 @@ def read_scenario(keys: ScenarioKeys, plant: Plant, limits: Constraints, folder:
         subject = f"scenario.changes: step {change.step}"
         if change.step in changes:
             raise SpecError(f"{subject} appears twice. Keep one.")
-        if change.x is None and change.u is None and change.y is None:
-            raise SpecError(f"{subject} changes nothing. Give it a set-point: y, x or u.")
+        if change.x is None and change.u is None and change.y is None and change.d is None:
+            or_load = ", or a load: d" * bool(plant.loads)
+            raise SpecError(f"{subject} changes nothing. Give it a set-point: y, x or u{or_load}.")
         with about(subject):
-            changes[change.step] = Change(
-                change.step, read_reference(change.x, change.u, change.y, plant, "{}", vector)
-            )
+            set_point = read_reference(change.x, change.u, change.y, plant, "{}", vector)
+            changes[change.step] = Change(change.step, set_point, *read_load(change.d, plant, "d", vector))
     u0 = vector("scenario.u0", keys.u0, plant.inputs)
     _check_first_step(plant, limits, u0)
     x0 = vector("scenario.x0", keys.x0, plant.states)
-    return Scenario(x0, keys.steps, u0, tuple(changes[step] for step in sorted(changes)))
+    d0, by_name = read_load(keys.d0, plant, "scenario.d0", vector)
+    if by_name:
+        raise SpecError("scenario.d0: a table of keys is not a number. List the values in order.")
+    return Scenario(x0, keys.steps, u0, tuple(changes[step] for step in sorted(changes)), d0)
+
+
+def read_load(
+    value: Any, plant: Plant, key: str, vector: Callable[[str, Any, Names], Array | None]
+) -> tuple[Array | None, Names | None]:
+    """With the loads' names if it was a table of them. `vector` reads whatever else."""
+    if value is None:
+        return None, None
+    if not plant.loads:
+        raise SpecError(f"{key}: the plant has no loads. They need plant.E and a [loads] section.")
+    if not isinstance(value, Mapping):
+        return vector(key, value, plant.loads), None
+    with about(key):
+        return as_named_vector(value, plant.loads, "load"), plant.loads
 
 
 def _check_first_step(plant: Plant, limits: Constraints, u0: Array | None) -> None:

@@ -32,6 +32,10 @@ _OTHER_WORDS = {
     "delta_u_min": "du_min",
     "delta_u_max": "du_max",
     "u_prev": "u0",
+    "v_max": "noise",
+    "measurements": "sensors",
+    "observer": "sensors",
+    "estimator": "sensors",
     "w": "w_max",
     "model": "plant",
     "system": "plant",
@@ -45,7 +49,7 @@ _OTHER_WORDS = {
     "max_iter": "max_iterations",
 }
 # In another section these stand for something else: Q for a covariance, H for a polytope, rho for ADMM's penalty.
-_SYMBOLS = {"a", "b", "c", "d", "h", "k", "n", "q", "r", "u", "w", "x", "y", "mu", "rho", "lambda"}
+_SYMBOLS = {"a", "b", "c", "d", "e", "h", "k", "n", "q", "r", "u", "w", "x", "y", "mu", "rho", "lambda"}
 
 
 def _number(value: Any) -> Any:
@@ -119,6 +123,21 @@ class PlantKeys(_Keys):
     outputs: Any = None
     y_op: Any = None
     delay: Any = 0
+    E: Any = None
+    loads: Any = None
+    d_op: Any = None
+
+
+class SensorKeys(_Keys):
+    measured: Any = None
+    noise: Any = None
+
+
+class LoadKeys(_Keys):
+    d_min: Any = None
+    d_max: Any = None
+    rate: Any = None
+    measured: Any = False
 
 
 class ConstraintKeys(_Keys):
@@ -184,6 +203,7 @@ class SolverKeys(_Keys):
 
 class ChangeKeys(ReferenceKeys):
     step: Count = Field(ge=0, le=size_limits.MAX_STEPS)
+    d: Any = None
 
 
 def _changes(value: Any) -> Any:
@@ -195,6 +215,7 @@ def _changes(value: Any) -> Any:
 class ScenarioKeys(_Keys):
     x0: Any = None
     u0: Any = None
+    d0: Any = None
     changes: Annotated[tuple[ChangeKeys, ...], BeforeValidator(_changes)] = ()
     steps: Count = Field(100, ge=1, le=size_limits.MAX_STEPS)
 
@@ -204,6 +225,8 @@ class SpecKeys(_Keys):
     plant: PlantKeys
     constraints: ConstraintKeys = ConstraintKeys.model_validate({})
     disturbance: DisturbanceKeys | None = None
+    sensors: SensorKeys | None = None
+    loads: LoadKeys | None = None
     reference: ReferenceKeys = ReferenceKeys.model_validate({})
     controller: ControllerKeys
     tightening: TighteningKeys = TighteningKeys.model_validate({})
@@ -215,6 +238,8 @@ SECTIONS: dict[str, type[_Keys]] = {
     "plant": PlantKeys,
     "constraints": ConstraintKeys,
     "disturbance": DisturbanceKeys,
+    "sensors": SensorKeys,
+    "loads": LoadKeys,
     "reference": ReferenceKeys,
     "controller": ControllerKeys,
     "tightening": TighteningKeys,

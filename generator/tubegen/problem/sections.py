@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
+
 from tubegen._arrays import Array
 
 TerminalKind = Literal["equality", "ellipsoid", "polytope", "none"]
@@ -15,6 +17,7 @@ class Plant:
     """x+ - x_op = A (x - x_op) + B (u - u_op) + w, always in discrete time; y - y_op = C (x - x_op) + D (u - u_op).
 
     u is the input that acts in that sample. Each entry of it was chosen `delay` samples earlier.
+    Loads d add E (d - d_op) to x+.
     """
 
     A: Array
@@ -30,6 +33,35 @@ class Plant:
     y_op: Array
     delay: tuple[int, ...]
     _has_outputs: bool = field(default=False, repr=False)  # the spec states them; otherwise they are the states
+    E: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    loads: tuple[str, ...] = ()
+    d_op: Array = field(default_factory=lambda: np.zeros(0))
+
+
+@dataclass(frozen=True, eq=False)
+class Sensors:
+    """The states or outputs that a step takes, in that order, and the largest error of each."""
+
+    measured: tuple[str, ...]
+    noise: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Loads:
+    """Each load stays within its range, and changes by at most `rate` in a sample, which is infinite for any jump."""
+
+    d_min: Array
+    d_max: Array
+    rate: Array
+    measured: tuple[bool, ...]
+
+    @property
+    def _middle(self) -> Array:
+        return (self.d_min + self.d_max) / 2
+
+    @property
+    def _radius(self) -> Array:
+        return (self.d_max - self.d_min) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,17 +157,30 @@ class SolverOptions:
 
 @dataclass(frozen=True, eq=False)
 class Change:
-    """From this step of a simulation on, the set-point is `set_point`."""
+    """From this step of a simulation on, the set-point is `set_point`, and the loads make for `d` at their rate.
+
+    What is None stays as it was, and so does a load that a table of names leaves out, which is NaN.
+    """
 
     step: int
     set_point: Reference
+    d: Array | None = None
+    _loads: tuple[str, ...] | None = field(default=None, repr=False)  # the names, if d was a table
+
+    @property
+    def _has_set_point(self) -> bool:
+        return any(part is not None for part in (self.set_point.x, self.set_point.u, self.set_point.y))
 
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """Defaults for simulations. Without x0 and u0, the input before the start, they start at the operating point."""
+    """Defaults for simulations. Without x0 and u0, the input before the start, they start at the operating point.
+
+    Without d0 the loads start in the middle of their range.
+    """
 
     x0: Array | None
     steps: int
     u0: Array | None = None
     changes: tuple[Change, ...] = ()
+    d0: Array | None = None

@@ -15,6 +15,7 @@ from tubegen.report.text import design_text
 from tubegen.report.text.blocks import Block, Table, render_html
 from tubegen.report.text.cost_text import describe_cost
 from tubegen.report.text.design_text import matrix_table
+from tubegen.report.text.estimator_text import estimator_table
 from tubegen.report.text.run_text import nearest_approaches, ratio_text, status_counts
 from tubegen.report.text.stage_margins import margins_of
 from tubegen.report.text.summary import summarise
@@ -42,6 +43,8 @@ def report_html(review: Review) -> str:
         settings=Table("", None, [*design_text.settings(summary), *sampling]),
         behaviour=design_text.behaviour_table(design, summary),
         margins=design_text.margin_table(summary),
+        sources=design_text.source_table(summary),
+        estimator=estimator_table(design, summary.estimator),
         stages=_stage_table(design),
         trials=_trial_table(trials),
         trial_steps=sum(trial.statuses.size for trial in review.trials),
@@ -119,11 +122,12 @@ def _trial_table(trials: list[SimulationResult]) -> Table:
 
 def _effort_table(trials: list[SimulationResult]) -> Table:
     rows: list[tuple[str, ...]] = []
+    names = ["OPTIMAL", "SAFE", "NO_PLAN", *["SETTLING"] * any("SETTLING" in status_counts(one) for one in trials)]
     for trial in trials:
         counts = status_counts(trial)
-        statuses = (f"{counts[name]:,}" for name in ("OPTIMAL", "SAFE", "NO_PLAN"))
+        statuses = (f"{counts[name]:,}" for name in names)
         rows.append((_trial_name(trial), *statuses, f"{trial.iterations.mean():.3g}", f"{trial.iterations.max():,}"))
-    return Table("", ("trial", "OPTIMAL", "SAFE", "NO_PLAN", "mean iterations", "most iterations"), rows)
+    return Table("", ("trial", *names, "mean iterations", "most iterations"), rows)
 
 
 def _signal_table(review: Review) -> Table:
@@ -158,6 +162,12 @@ def _model_tables(design: DesignValue) -> list[Block]:
     if problem.plant._has_outputs:
         tables.append(matrix_table("C", problem.plant.C, problem.plant.outputs, states, 6))
         tables += [matrix_table("D", problem.plant.D, problem.plant.outputs, inputs, 6)] * bool(problem.plant.D.any())
+    if problem.loads is not None:
+        tables.append(matrix_table("E, in discrete time", problem.plant.E, states, problem.plant.loads, 6))
+    if model.estimator is not None:
+        sensing = model.estimator.sensing
+        gain = np.concatenate([model.plant_scale, sensing.loads._radius])[:, None] * model.estimator.gain
+        tables.append(matrix_table("The estimator's gain L", gain, [*states, *problem.plant.loads], sensing.names))
     if problem.disturbance is not None:
         generators = [str(number + 1) for number in range(problem.disturbance.H.shape[1])]
         both = np.column_stack([problem.disturbance.center, problem.disturbance.H])

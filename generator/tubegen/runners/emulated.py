@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from numpy.typing import ArrayLike
 
+from tubegen._arrays import Array
 from tubegen.codegen.sources import controller_sources
 from tubegen.emulator.machine import Machine, return_address
 from tubegen.emulator.qemu_machine import QemuMachine
@@ -12,9 +13,9 @@ from tubegen.errors import ToolError
 from tubegen.model.design import DesignValue
 from tubegen.problem.problem import goes_beyond_the_paper
 from tubegen.runners.interface import Status, Step
-from tubegen.runners.values import Closing, checked_budget, pack_reals, trajectory_rows, unpack_reals
+from tubegen.runners.values import Closing, checked_budget, pack_reals, require_feature, trajectory_rows, unpack_reals
 from tubegen.toolchain.compiler import OPTIMISATION, cross_toolchain
-from tubegen.toolchain.image import compile_controller, link_program, shipped
+from tubegen.toolchain.image import Symbol, compile_controller, link_program, shipped
 from tubegen.toolchain.profile import Grouping, group_executions
 from tubegen.toolchain.targets import Core, find_core
 
@@ -56,6 +57,7 @@ class EmulatedController(Closing):
         )
         symbols = self.image.symbols
         self._x, self._u, self._real_bytes = symbols["driver_x"], symbols["driver_u"], symbols["driver_scalar"].size
+        self._measured, self._d = symbols.get("driver_measured", self._x), symbols.get("driver_d")
         self._machine: Machine = (
             UnicornMachine(self.image, core.unicorn_model)
             if core.unicorn_model
@@ -90,15 +92,13 @@ class EmulatedController(Closing):
         if isinstance(self._machine, UnicornMachine):
             self._machine.forget_executions()
 
-    def start(self, x: ArrayLike | None = None, u: ArrayLike | None = None) -> Status:
-        for symbol, values, what in ((self._x, x, "x"), (self._u, u, "u")):
-            if values is not None:
-                self._machine.write(symbol.address, self._pack(values, symbol.size, what))
-        return Status(self._call("start", self._x.address * (x is not None), self._u.address * (u is not None), 0)[0])
+    def start(self, x: ArrayLike | None = None, u: ArrayLike | None = None, d: ArrayLike | None = None) -> Status:
+        given = (self._passed(self._x, x, "x"), self._passed(self._u, u, "u"), self._passed(self._d, d, "d"))
+        return Status(self._call("start", *given)[0])
 
     def step(self, x: ArrayLike) -> Step:
-        self._machine.write(self._x.address, self._pack(x, self._x.size, "x"))
-        status, instructions = self._call("step", self._x.address, self._u.address)
+        self._machine.write(self._measured.address, self._pack(x, self._measured.size, "x"))
+        status, instructions = self._call("step", self._measured.address, self._u.address)
         u = unpack_reals(self._machine.read(self._u.address, self._u.size), self._real_bytes)
         return Step(u, Status(status), self._call("iterations")[0], instructions=instructions)
 
@@ -119,6 +119,20 @@ class EmulatedController(Closing):
         rows = rows[: buffer.size // row.size]
         self._machine.write(buffer.address, self._pack(rows, len(rows) * row.size, "y"))
         return Status(self._call("set_trajectory", buffer.address, len(rows))[0])
+
+    def set_load(self, d: ArrayLike) -> Status:
+        require_feature("set_load", self._d is not None)
+        return Status(self._call("set_load", self._passed(self._d, d, "d"))[0])
+
+    def move_origin(self, dx: ArrayLike) -> Status:
+        require_feature("move_origin", self._measured is not self._x)
+        return Status(self._call("move_origin", self._passed(self._x, dx, "dx"))[0])
+
+    def estimate(self) -> tuple[Array, Array]:
+        require_feature("estimate", self._measured is not self._x)
+        self._call("estimate", self._x.address, self._d.address if self._d else 0)
+        x, d = (self._machine.read(part.address, part.size) if part else b"" for part in (self._x, self._d))
+        return unpack_reals(x, self._real_bytes), unpack_reals(d, self._real_bytes)
 
     def set_budget(self, max_iterations: int) -> None:
         self._call("set_budget", checked_budget(max_iterations))
@@ -146,6 +160,13 @@ class EmulatedController(Closing):
         symbols = self.image.symbols
         start = symbols[f"{self.compiled.name}_{function}"].address
         return self._machine.run(start, return_address(self.image), [symbols["driver_memory"].address, *arguments])
+
+    def _passed(self, buffer: Symbol | None, values: ArrayLike | None, what: str) -> int:
+        """The pointer to them, or NULL."""
+        if buffer is None or values is None:
+            return 0
+        self._machine.write(buffer.address, self._pack(values, buffer.size, what))
+        return buffer.address
 
     def _pack(self, values: ArrayLike, size: int, what: str) -> bytes:
         return pack_reals(values, size // self._real_bytes, self._real_bytes, what)

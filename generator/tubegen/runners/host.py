@@ -19,8 +19,9 @@ from tubegen._arrays import Array
 from tubegen.codegen.sources import controller_sources
 from tubegen.errors import DesignError
 from tubegen.model.design import DesignValue
+from tubegen.problem.problem import has_estimator, measured_names
 from tubegen.runners.interface import Status, Step
-from tubegen.runners.values import Closing, checked_budget, pack_reals, trajectory_rows
+from tubegen.runners.values import Closing, checked_budget, pack_reals, reading_noun, require_feature, trajectory_rows
 from tubegen.toolchain.compiler import host_compiler, run_tool
 
 # Without contraction the host's results do not depend on which instructions its processor has.
@@ -36,12 +37,16 @@ class HostController(Closing):
         name = design.problem.name
         self._ffi, library = load_library(name, controller_sources(design))
         verbs = _VERBS + ("set_trajectory",) * design.problem.controller.preview
+        verbs += ("estimate", "move_origin") * has_estimator(design.problem) + ("set_load",) * bool(design.problem.loads)
         self._c = {verb: getattr(library, f"{name}_{verb}") for verb in verbs}
         self._state = self._ffi.new(f"{name}_controller *")
         self._horizon = design.problem.controller.horizon
         self._x, self._u = (np.zeros(size, design.problem.solver.precision) for size in design.problem.plant.B.shape)
+        self._measured = np.zeros(len(measured_names(design.problem)), self._x.dtype)
+        self._loads, self._given = len(design.problem.plant.loads), reading_noun(design.problem)
         self._outputs, self._real = len(design.problem.plant.outputs), f"{name}_real[]"
         self._x_pointer, self._u_pointer = (self._ffi.from_buffer(f"{name}_real[]", a) for a in (self._x, self._u))
+        self._measured_pointer = self._ffi.from_buffer(self._real, self._measured)
         self.reset()
 
     def reset(self) -> None:
@@ -49,21 +54,22 @@ class HostController(Closing):
         self._c["init"](self._state)
 
     def start(self, x: ArrayLike | None = None, u: ArrayLike | None = None, d: ArrayLike | None = None) -> Status:
-        """Takes over a running plant from its state x and previous input u. None keeps what the controller has.
+        """Takes over a running plant from its state x, previous input u and loads d. None keeps what the controller has.
 
-        So `start(u=...)` after a step tells it what was really applied. d is for loads, and is not read without any.
+        So `start(u=...)` after a step tells it what was really applied. Without loads, d is not read.
         Returns 0, or `Status.BAD_INPUT` for a value that is not finite.
         """
         state = self._ffi.NULL if x is None else self._reals(x, len(self._x), "x")
         previous = self._ffi.NULL if u is None else self._reals(u, len(self._u), "u")
-        return _STATUSES[self._c["start"](self._state, state, previous, self._ffi.NULL)]
+        loads = self._ffi.NULL if d is None or not self._loads else self._reals(d, self._loads, "d")
+        return _STATUSES[self._c["start"](self._state, state, previous, loads)]
 
     def step(self, x: ArrayLike) -> Step:
-        """The input for the measured state x, both in the spec's units."""
-        _store(self._x, x, "x")
+        """The input for the measured state x or, with sensors, for their readings. All are in the spec's units."""
+        _store(self._measured, x, self._given)
         step = self._c["step"]
         began = time.perf_counter()
-        status = step(self._state, self._x_pointer, self._u_pointer)
+        status = step(self._state, self._measured_pointer, self._u_pointer)
         seconds = time.perf_counter() - began
         return Step(self._u.astype(np.float64), _STATUSES[status], self._c["iterations"](self._state), None, seconds)
 
@@ -85,14 +91,34 @@ class HostController(Closing):
         rows = trajectory_rows(y, self._outputs, "set_trajectory" in self._c)
         return _STATUSES[self._c["set_trajectory"](self._state, self._reals(rows, rows.size, "y"), len(rows))]
 
+    def set_load(self, d: ArrayLike) -> Status:
+        """The loads for the coming steps. Those that are not measured are ignored. Returns as `start` does."""
+        require_feature("set_load", "set_load" in self._c)
+        return _STATUSES[self._c["set_load"](self._state, self._reals(d, self._loads, "d"))]
+
+    def move_origin(self, dx: ArrayLike) -> Status:
+        """Adds dx to the estimate, the plan and the set-point, as when an encoder wraps.
+
+        Returns 0, or `Status.BAD_REFERENCE` if the plant or a limit would see that.
+        """
+        require_feature("move_origin", "move_origin" in self._c)
+        return _STATUSES[self._c["move_origin"](self._state, self._reals(dx, len(self._x), "dx"))]
+
+    def estimate(self) -> tuple[Array, Array]:
+        """The states and the loads, as estimated at the last step's measurement."""
+        require_feature("estimate", "estimate" in self._c)
+        loads = np.zeros(self._loads + 1, self._x.dtype)
+        self._c["estimate"](self._state, self._x_pointer, self._ffi.from_buffer(self._real, loads))
+        return self._x.astype(np.float64), loads[:-1].astype(np.float64)
+
     def set_budget(self, max_iterations: int) -> None:
         """Bounds the iterations of each step. 0 is valid."""
         self._c["set_budget"](self._state, checked_budget(max_iterations))
 
     def disturbance_ratio(self) -> float:
-        """The last step's surprise as a share of the most that W and rounding allow. Above 1, an assumption has failed.
+        """The last step's surprise as a share of the most that W, noise, loads and rounding allow.
 
-        It is 0 without W, and unless the last two steps both had a finite x.
+        Above 1, an assumption has failed. It is 0 without W, or without an earlier good step to go by.
         """
         return float(self._c["disturbance_ratio"](self._state))
 

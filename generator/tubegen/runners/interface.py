@@ -17,6 +17,7 @@ class Status(IntEnum):
     NO_PLAN = 2
     BAD_INPUT = 3
     BAD_REFERENCE = 4
+    SETTLING = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class Runner(Protocol):
     def reset(self) -> None:
         """`<name>_init`: forgets the plan, the set-point and the budget."""
 
-    def start(self, x: ArrayLike | None = None, u: ArrayLike | None = None) -> Status: ...
+    def start(self, x: ArrayLike | None = None, u: ArrayLike | None = None, d: ArrayLike | None = None) -> Status: ...
 
     def step(self, x: ArrayLike) -> Step: ...
 
@@ -45,6 +46,12 @@ class Runner(Protocol):
     def set_target(self, y: ArrayLike) -> Status: ...
 
     def set_trajectory(self, y: ArrayLike) -> Status: ...
+
+    def set_load(self, d: ArrayLike) -> Status: ...
+
+    def move_origin(self, dx: ArrayLike) -> Status: ...
+
+    def estimate(self) -> tuple[Array, Array]: ...
 
     def set_budget(self, max_iterations: int) -> None: ...
 

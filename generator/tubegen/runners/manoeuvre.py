@@ -7,6 +7,7 @@ import numpy as np
 from tubegen._arrays import Array
 from tubegen.errors import SpecError
 from tubegen.model.design import DesignValue
+from tubegen.model.formulation import at_middle_load, partial_point
 from tubegen.problem.outputs import output_of
 from tubegen.problem.problem import Problem, preview_rows
 from tubegen.problem.sections import Reference
@@ -16,7 +17,8 @@ from tubegen.synthesis.prepare.setpoint import steady_state_by_name, steady_stat
 
 
 def scenario_changes(problem: Problem, steps: int) -> dict[int, Reference]:
-    return {change.step: change.set_point for change in problem.scenario.changes if change.step < steps}
+    changes = (change for change in problem.scenario.changes if change._has_set_point)
+    return {change.step: change.set_point for change in changes if change.step < steps}
 
 
 class Manoeuvre:
@@ -65,6 +67,6 @@ class Manoeuvre:
 def _completed(design: DesignValue, given: Reference) -> tuple[Array, Array]:
     if given._by_name or given.y is not None:
         return steady_state_by_name(design, given)
-    if given.x is not None and given.u is not None:
-        return given.x, given.u
-    return steady_state_for(design._scaled.model, given.x, given.u)
+    n, m = design.problem.plant.B.shape
+    u, x = np.split(at_middle_load(design.problem, partial_point(given.u, given.x, m, n)), [m])
+    return (x, u) if given.x is not None and given.u is not None else steady_state_for(design._scaled.model, x, u)

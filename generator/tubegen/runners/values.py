@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from tubegen._arrays import Array
 from tubegen.errors import SpecError
-from tubegen.readers.messages import dimensions
+from tubegen.problem.problem import Problem
+from tubegen.readers.messages import dimensions, listed
 
 
 def pack_reals(values: ArrayLike, count: int, real_bytes: int, what: str) -> bytes:
@@ -37,6 +38,17 @@ def trajectory_rows(values: ArrayLike, outputs: int, has_preview: bool) -> Array
     if rows.shape[1:] != (outputs,):
         raise SpecError(f"{need}, but it is {dimensions(rows.shape)}.")
     return rows
+
+
+def require_feature(verb: str, is_there: bool) -> None:
+    if not is_there:
+        section = "a [loads] section" if verb == "set_load" else "[sensors] or [loads]"
+        raise SpecError(f"This controller has no {verb}, which comes with {section} in the spec.")
+
+
+def reading_noun(problem: Problem) -> str:
+    """What messages call a step's argument."""
+    return "x" if problem.sensors is None else f"The readings ({listed(problem.sensors.measured)})"
 
 
 def unpack_reals(data: bytes, real_bytes: int) -> Array:

@@ -11,14 +11,15 @@ from tubegen._progress import track
 from tubegen.diagnosis.pipeline import design_or_diagnose
 from tubegen.errors import SpecError
 from tubegen.model.design import DesignValue
-from tubegen.problem.plant import DelayLine, next_state
-from tubegen.problem.problem import Problem, changed, input_before_start
+from tubegen.problem.problem import Problem, has_estimator, without_margins
 from tubegen.runners.host import HostController
 from tubegen.runners.interface import Runner, Status
 from tubegen.runners.manoeuvre import Manoeuvre
+from tubegen.runners.running_plant import RunningPlant, load_course, noise_bounds
 from tubegen.simulation.adversary import Adversary
-from tubegen.simulation.disturbances import Random, Recorded, Source
+from tubegen.simulation.disturbances import Random, Recorded, Replayed, Scripted, Source, Surroundings
 from tubegen.simulation.experiment import Experiment, plan_experiment
+from tubegen.simulation.joint_adversary import JointAdversary
 from tubegen.simulation.outcome import SimulationResult, Trace, judge
 from tubegen.solver.tables import solver_tables
 from tubegen.toolchain.targets import find_board, find_core
@@ -33,7 +34,7 @@ def simulate_on(runner: Runner, design: DesignValue, **options: Any) -> Simulati
 
 def nominal_design(problem: Problem) -> DesignValue:
     """The same spec designed as if nothing disturbed the plant."""
-    return design_or_diagnose(changed(problem, disturbance=None, tightening=None))
+    return design_or_diagnose(without_margins(problem))
 
 
 def check_place(target: str | None, board: str | os.PathLike[str] | None, port: str | None) -> None:
@@ -81,7 +82,7 @@ def run_experiment(
 
 
 def run_on(runner: Runner, design: DesignValue, experiment: Experiment, where: str = "the host") -> SimulationResult:
-    source = _source(runner, design, experiment)
+    source = _surroundings(runner, design, experiment)
     trace = Trace.empty(experiment)
     manoeuvre = Manoeuvre(design, experiment.references)
     with np.errstate(all="ignore"):  # an unstable plant that has escaped may overflow, which counts as a crossing
@@ -90,44 +91,55 @@ def run_on(runner: Runner, design: DesignValue, experiment: Experiment, where: s
     return judge(design, experiment, trace, manoeuvre, where)
 
 
-def _source(runner: Runner, design: DesignValue, experiment: Experiment) -> Source:
+def _surroundings(runner: Runner, design: DesignValue, experiment: Experiment) -> Surroundings:
+    problem, vertices = experiment.problem, experiment.kind == "vertex"
+    source: Source
     if experiment.recording is not None:
-        return Recorded(experiment.recording)
-    if experiment.kind != "worst":
-        return Random(experiment.scaled_bound, vertices=experiment.kind == "vertex")
-    if hasattr(runner, "prediction"):
-        return Adversary(design, experiment.scaled_bound, runner.prediction)
-    # A chip does not show its plan, so it meets what the adversary did to the same C on the host.
-    return Recorded(run_experiment(design, experiment).disturbances)
+        source = Recorded(experiment.recording)
+    elif experiment.kind != "worst":
+        source = Random(experiment.scaled_bound, vertices)
+    elif not hasattr(runner, "prediction"):
+        # A chip does not show its plan, so it meets what the adversary did to the same C on the host.
+        host = run_experiment(design, experiment)
+        return Replayed(host.disturbances, host._loads, host._noise)
+    elif has_estimator(problem):
+        return JointAdversary(design, experiment, runner.prediction)
+    else:
+        source = Adversary(design, experiment.scaled_bound, runner.prediction)
+    loads = load_course(problem, experiment.loads, experiment.steps)
+    return Scripted(source, loads, experiment.scale * noise_bounds(problem), vertices)
 
 
 def _run_once(
     runner: Runner,
     design: DesignValue,
     experiment: Experiment,
-    source: Source,
+    source: Surroundings,
     manoeuvre: Manoeuvre,
     trace: Trace,
     run: int,
 ) -> None:
-    plant, pending_budget = experiment.problem.plant, experiment.budget
-    disturb = source.start(run, experiment.steps, np.random.default_rng([experiment.seed, run]))
+    pending_budget, senses = experiment.budget, has_estimator(experiment.problem)
+    push, disturb = source.start(run, experiment.steps, np.random.default_rng([experiment.seed, run]))
     states, inputs, disturbances = trace.states[run], trace.inputs[run], trace.disturbances[run]
     reports = trace.reports[run]
     runner.reset()
     if pending_budget and pending_budget > solver_tables(design).budget:
         runner.set_budget(pending_budget)
     x = states[0] = experiment.x0
-    line = DelayLine(plant, input_before_start(experiment.problem))
+    plant = RunningPlant(experiment.problem, runner, x, push.load)
     steps = range(experiment.steps)
     for k in track(steps, "Steps", len(steps)) if experiment.runs <= _FEW_RUNS else steps:
         manoeuvre.tell(runner, k)
-        step = runner.step(x)
+        reading = plant.reading(x, push.noise)
+        if senses:
+            trace.loads[run, k:][:2], trace.noise[run, k], trace.readings[run, k] = push.load, push.noise, reading
+        step, undisturbed = plant.step(x, reading, push.load)
         if pending_budget is not None and step.status <= Status.SAFE:
             runner.set_budget(pending_budget)
             pending_budget = None
-        undisturbed = next_state(plant, x, line.send(step.u))
-        w = disturbances[k] = disturb(k, undisturbed)
-        x = states[k + 1] = undisturbed + w
+        push = disturb(k, undisturbed)
+        disturbances[k] = push.w
+        x = states[k + 1] = undisturbed + push.w
         inputs[k] = step.u
         reports[k] = step.status, step.iterations, step.seconds, step.instructions, runner.disturbance_ratio()

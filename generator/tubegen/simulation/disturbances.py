@@ -1,10 +1,10 @@
-"""What a simulation adds to the plant: random points of W, its worst vertices, or a recording."""
+"""What a simulation adds to the plant: random points of W, its worst vertices, or a recording; noise; and loads."""
 
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -51,6 +51,50 @@ class Recorded:
     def start(self, run: int, steps: int, rng: np.random.Generator) -> Callable[[int, Array], Array]:
         recorded = self.values[run % len(self.values)]
         return lambda step, _: recorded[step]
+
+
+class Push(NamedTuple):
+    """What comes between one step and the next."""
+
+    w: Array
+    load: Array  # at the next step
+    noise: Array  # on its readings
+
+
+class Surroundings(Protocol):
+    def start(self, run: int, steps: int, rng: np.random.Generator) -> tuple[Push, Callable[[int, Array], Push]]:
+        """The first step's load and noise, and what follows each step, as for a Source."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scripted:
+    """A source of w, with loads that keep to a course, and with random noise within `noise`."""
+
+    source: Source
+    loads: Array  # (steps + 1, loads)
+    noise: Array
+    vertices: bool
+
+    def start(self, run: int, steps: int, rng: np.random.Generator) -> tuple[Push, Callable[[int, Array], Push]]:
+        disturb, noise = self.source.start(run, steps, rng), np.broadcast_to(self.noise, (steps + 1, len(self.noise)))
+        if self.noise.any():
+            weights = rng.uniform(-1.0, 1.0, noise.shape)
+            noise = noise * (np.copysign(1.0, weights) if self.vertices else weights)
+        first = Push(np.zeros(0), self.loads[0], noise[0])
+        return first, lambda step, x: Push(disturb(step, x), self.loads[step + 1], noise[step + 1])
+
+
+@dataclass(frozen=True, eq=False)
+class Replayed:
+    """All that another simulation met, by run and step."""
+
+    disturbances: Array
+    loads: Array
+    noise: Array
+
+    def start(self, run: int, steps: int, rng: np.random.Generator) -> tuple[Push, Callable[[int, Array], Push]]:
+        w, loads, noise = self.disturbances[run], self.loads[run], self.noise[run]
+        return Push(np.zeros(0), loads[0], noise[0]), lambda step, _: Push(w[step], loads[step + 1], noise[step + 1])
 
 
 def read_recording(given: DisturbanceChoice, states: tuple[str, ...]) -> Array:

@@ -12,11 +12,13 @@ from numpy.typing import ArrayLike
 
 from tubegen._arrays import Array
 from tubegen.errors import SpecError
-from tubegen.problem.problem import Problem, scenario_start
+from tubegen.problem.problem import Problem, has_estimator, measured_names, scenario_start
 from tubegen.problem.reference import read_reference
+from tubegen.problem.scenario import read_load
 from tubegen.problem.sections import Disturbance, Reference
 from tubegen.readers.values import read_vector
 from tubegen.runners.manoeuvre import scenario_changes
+from tubegen.runners.running_plant import scenario_loads
 from tubegen.simulation.disturbances import KINDS, DisturbanceChoice, read_recording
 
 References = Mapping[int, Mapping[str, ArrayLike | Mapping[str, float]]]
@@ -30,7 +32,8 @@ _MAX_NUMBERS = 200_000_000  # 1.6 GB of results
 class Experiment:
     """What the plant does to a controller. `kind` is one of KINDS, "none", or what a recording is called.
 
-    Every disturbance is `scale` times as far from the centre of W. `recording` has been scaled already.
+    Every disturbance is `scale` times as far from the centre of W, and the noise is that many times as large.
+    `recording` has been scaled already. `loads` are where the loads make for, from each step on.
     """
 
     problem: Problem
@@ -43,6 +46,7 @@ class Experiment:
     recording: Array | None
     references: dict[int, Reference]
     scale: float
+    loads: dict[int, Array]
 
     @property
     def bound(self) -> Disturbance:
@@ -83,13 +87,20 @@ def plan_experiment(
             raise SpecError(f"steps is {steps}, but the disturbance from {kind} ends after {recording.shape[1]}")
         if 1 < len(recording) < runs:
             raise SpecError(f"runs is {runs}, but the disturbance from {kind} holds {len(recording)}")
-    most = _MAX_NUMBERS // (2 * len(plant.states) + len(plant.inputs) + 5)
+    most = _MAX_NUMBERS // (2 * len(plant.states) + len(plant.inputs) + 5 + _sensed_numbers(problem))
     if runs * steps > most:
         raise SpecError(f"runs times steps is {runs * steps:,}; the results of at most {most:,} fit in one simulation")
     start = scenario_start(problem) if x0 is None else read_vector(x0, plant.states, "x0")
     budget = None if budget is None else _whole("budget", budget, 0, MAX_BUDGET)
-    changes = scenario_changes(problem, steps) if references is None else _references(references, problem, steps)
-    return Experiment(problem, runs, steps, _whole("seed", seed, 0), start, budget, kind, recording, changes, scale)
+    changes, loads = scenario_changes(problem, steps), scenario_loads(problem, steps)
+    if references is not None:
+        changes, loads = _references(references, problem, steps)
+    seed = _whole("seed", seed, 0)
+    return Experiment(problem, runs, steps, seed, start, budget, kind, recording, changes, scale, loads)
+
+
+def _sensed_numbers(problem: Problem) -> int:
+    return (2 * len(measured_names(problem)) + len(problem.plant.loads)) * has_estimator(problem)
 
 
 def _scale(value: Any, problem: Problem) -> float:
@@ -101,29 +112,38 @@ def _scale(value: Any, problem: Problem) -> float:
     return float(value)
 
 
-def _references(given: References, problem: Problem, steps: int) -> dict[int, Reference]:
+def _references(given: References, problem: Problem, steps: int) -> tuple[dict[int, Reference], dict[int, Array]]:
     usage = 'references maps a step to a set-point with "x", "u" or "y", as in {50: {"x": [1.0, 0.0]}}'
+    usage += ', or to the loads, "d"' * bool(problem.loads)
     if not isinstance(given, Mapping):
         raise SpecError(usage)
-    checked = {}
+    checked, loads = {}, {}
+
+    def vector(key: str, value: Any, names: tuple[str, ...]) -> Array:
+        return read_vector(value, names, key)
+
     for step, parts in given.items():
         if (
             not isinstance(parts, Mapping)
             or not parts
-            or not set(parts) <= {"x", "u", "y"}
+            or not set(parts) <= {"x", "u", "y", *"d" * bool(problem.loads)}
             or any(part is None for part in parts.values())
         ):
             raise SpecError(usage)
         at = _whole("the step of a set-point", step, 0, steps - 1)
+        if (load := read_load(parts.get("d"), problem.plant, f"d at step {at}", vector)[0]) is not None:
+            loads[at] = load
+        if set(parts) == {"d"}:
+            continue
         checked[at] = read_reference(
             parts.get("x"),
             parts.get("u"),
             parts.get("y"),
             problem.plant,
             f"{{}} of the set-point at step {at}",
-            lambda key, value, names: read_vector(value, names, key),
+            vector,
         )
-    return checked
+    return checked, loads
 
 
 def _whole(key: str, value: Any, least: int, most: int | None = None) -> int:

@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tubegen._arrays import Array
-from tubegen.diagnosis.pace import settling_steps, slowness_note, wanted_state
+from tubegen.diagnosis.pace import settling_steps, slowness_note
 from tubegen.diagnosis.start import diagnose_start
 from tubegen.model.design import DesignValue
+from tubegen.model.rounding import of_estimator
 from tubegen.model.signals import Signal
 from tubegen.problem.outputs import output_of
 from tubegen.problem.plant import acting_inputs
-from tubegen.problem.problem import input_before_start, scenario_start
+from tubegen.problem.problem import has_estimator, input_before_start, measured_names, scenario_start
 from tubegen.readers.messages import listed
 from tubegen.readers.size_limits import MAX_ACTIVE_LIMITS
 from tubegen.runners.interface import Status
@@ -32,11 +33,20 @@ class Trace:
     inputs: Array
     disturbances: Array
     reports: Array  # (runs, steps, 5): status, iterations, seconds, instructions, ratio; NaN for a runner's None
+    loads: Array  # these three have no columns without an estimator, and the first two a step more
+    noise: Array
+    readings: Array
 
     @classmethod
     def empty(cls, experiment: Experiment) -> "Trace":
         runs, steps, (n, m) = experiment.runs, experiment.steps, experiment.problem.plant.B.shape
-        return cls(np.empty((runs, steps + 1, n)), *(np.empty((runs, steps, width)) for width in (m, n, 5)))
+        sensors = len(measured_names(experiment.problem)) * has_estimator(experiment.problem)
+        return cls(
+            np.empty((runs, steps + 1, n)),
+            *(np.empty((runs, steps, width)) for width in (m, n, 5)),
+            *(np.zeros((runs, steps + 1, width)) for width in (len(experiment.problem.plant.loads), sensors)),
+            np.empty((runs, steps, sensors)),
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,7 +69,15 @@ class SimulationResult:
     _set_points: dict[int, tuple[Array, Array]]
     _where: str
     _start_diagnosis: str | None
-    _beyond: NDArray[np.bool_]  # (runs, steps): the disturbance after this step was outside W
+    _beyond: NDArray[np.bool_]  # (runs, steps): the disturbance after this step was outside W, or noise or a load
+    _loads: Array
+    _noise: Array
+    _readings: Array
+
+    @property
+    def loads(self) -> Array:
+        """(runs, steps, loads): those that act in each sample."""
+        return self._loads[:, :-1]
 
     @property
     def outputs(self) -> Array:
@@ -93,7 +111,11 @@ class SimulationResult:
     def _last_move(self) -> tuple[int, Array]:
         """The step at which the last set-point was given, and each run's distance from it since then."""
         step = max(self._set_points, default=0)
-        wanted = self._set_points[step][0] if self._set_points else wanted_state(self._design)
+        model, loads = self._design._scaled.model, self._experiment.problem.loads
+        wanted = (self._set_points.get(step) or self._design._scaled.target or [self._design.x_ref])[0]
+        if loads is not None:  # they move the states that are no outputs
+            moves = model.plant_scale[:, None] * model.load_rows[model.m :][: model.plant_n] / loads._radius
+            wanted = wanted + (self._loads[:, step:] - loads._middle) @ moves.T
         return step, self.states[:, step:] - wanted
 
     @property
@@ -128,12 +150,16 @@ def judge(
         beyond |= outside(experiment.bound, experiment.recording[: experiment.runs, : experiment.steps])
     elif experiment.scale > 1:
         beyond |= outside(experiment.bound, trace.disturbances)
+    in_w, beyond = beyond, beyond | (unsensed := _sensing_beyond(design, trace))
     promised = _promised(design, planned, beyond, manoeuvre.new_set_points)
 
     diagnosis = None if planned[:, 0].all() or 0 in set_points else _why_no_plan(design, experiment.x0)
     is_scenario = not set_points and np.array_equal(experiment.x0, scenario_start(design.problem))
     slowness = slowness_note(design) if is_scenario and diagnosis is None else None
-    notes = [*filter(None, [diagnosis, slowness]), *_disturbance_notes(experiment, beyond)]
+    notes = [*filter(None, [diagnosis, slowness]), *_disturbance_notes(experiment, in_w)]
+    if unsensed.any():
+        count = f"{unsensed.sum():,} of {unsensed.size:,} steps"
+        notes.append(f"The noise or a load is beyond its bounds in {count}. The guarantee does not cover those.")
     return SimulationResult(
         trace.states,
         trace.inputs,
@@ -152,7 +178,27 @@ def judge(
         where,
         diagnosis,
         beyond,
+        trace.loads,
+        trace.noise,
+        trace.readings,
     )
+
+
+def _sensing_beyond(design: DesignValue, trace: Trace) -> NDArray[np.bool_]:
+    """(runs, steps). Far from zero the rounding of a reading is noise too."""
+    model, loads, precision = design._scaled.model, design.problem.loads, design.problem.solver.precision
+    beyond = np.zeros(trace.inputs.shape[:2], bool)
+    if model.estimator is None:
+        return beyond
+    sensors = trace.readings.shape[2]
+    allowed = (model.estimator.sensing.noise + of_estimator(model, precision).readings)[:sensors]
+    with np.errstate(all="ignore"):
+        rounding = np.nan_to_num(trace.readings.astype(precision) - trace.readings, posinf=0.0, neginf=0.0)
+    beyond |= (np.abs(trace.noise[:, :-1] + rounding) > allowed).any(axis=2)
+    if loads is not None:
+        beyond |= ((trace.loads < loads.d_min) | (trace.loads > loads.d_max)).any(axis=2)[:, :-1]
+    beyond[:, :-1] |= beyond[:, 1:]  # each belongs to the step before too, as a disturbance does
+    return beyond
 
 
 def _promised(
@@ -163,6 +209,9 @@ def _promised(
         return np.zeros_like(planned)
     voided = np.zeros_like(planned)
     voided[:, 1:] = beyond[:, :-1]
+    if (watch := design._scaled.watch) is not None:  # what an estimate has missed stays in it for as long as this
+        recent = np.pad(voided.cumsum(axis=1), ((0, 0), (watch.probation, 0)))
+        voided = recent[:, watch.probation :] > recent[:, : -watch.probation]
     if not design.problem.controller.tracking:
         voided[:, changes] = True
     step = np.arange(planned.shape[1])

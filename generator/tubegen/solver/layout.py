@@ -103,16 +103,7 @@ class Layout:
 def plan_layout(design: DesignValue) -> Layout:
     scaled, options = design._scaled, design.problem.controller
     model, terminal = scaled.model, scaled.terminal_set
-    is_input = model.signals.on_input
-    lower, upper = (np.where(is_input, side[:-1], side[1:]) for side in scaled.all_limits)
-    # Stage 0 has no margin for rounding of its own, but the margins cover no correction of a row on its way out.
-    lower[0, is_input] += scaled.allowance.reserve[is_input]
-    upper[0, is_input] -= scaled.allowance.reserve[is_input]
-    if options.terminal == "equality" or isinstance(terminal, Polytope):
-        implied = ~is_input & ~model.signals.is_soft  # by the terminal condition
-        lower[-1, implied], upper[-1, implied] = -np.inf, np.inf
-
-    lower, upper = in_windows(model, lower, upper)
+    lower, upper = stage_bounds(design, scaled.all_limits)
     rows, terminal_upper, support = _terminal_rows(design)
     terminal_upper = windowed_bounds(model, rows[:, model.n :], terminal_upper)
     tail, place = soft_tail(scaled, options.tracking), len(rows) - model.n * isinstance(terminal, Ellipsoid)
@@ -134,6 +125,20 @@ def plan_layout(design: DesignValue) -> Layout:
         1.0 - scaled.allowance.tolerance,
         tail.signals,
     )
+
+
+def stage_bounds(design: DesignValue, limits: tuple[Array, Array]) -> tuple[Array, Array]:
+    """From tightened limits, a row for each stage of a plan."""
+    scaled, model = design._scaled, design._scaled.model
+    is_input = model.signals.on_input
+    lower, upper = (np.where(is_input, side[:-1], side[1:]) for side in limits)
+    # Stage 0 has no margin for rounding of its own, but the margins cover no correction of a row on its way out.
+    lower[0, is_input] += scaled.allowance.reserve[is_input]
+    upper[0, is_input] -= scaled.allowance.reserve[is_input]
+    if design.problem.controller.terminal == "equality" or isinstance(scaled.terminal_set, Polytope):
+        implied = ~is_input & ~model.signals.is_soft  # by the terminal condition
+        lower[-1, implied], upper[-1, implied] = -np.inf, np.inf
+    return in_windows(model, lower, upper)
 
 
 def in_windows(model: PredictionModel, lower: Array, upper: Array) -> tuple[Array, Array]:

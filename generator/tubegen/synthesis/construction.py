@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from tubegen._arrays import Array
-from tubegen.model import rounding, tube
+from tubegen.model import joint_tube, rounding, tube
 from tubegen.model.design import DesignValue, Ellipsoid, Findings, Guarantee, Polytope, Response, Scaled
 from tubegen.model.formulation import Formulation, formulate
 from tubegen.model.prediction import PredictionModel
@@ -19,6 +19,7 @@ from tubegen.synthesis.obstacles import checks
 from tubegen.synthesis.obstacles.obstacle import Obstacle
 from tubegen.synthesis.obstacles.wording import vector_text
 from tubegen.synthesis.prepare import setpoint
+from tubegen.synthesis.prepare.estimation import watch_for, with_estimator
 from tubegen.synthesis.prepare.reach import fitted_to_plans, reaching_model
 from tubegen.synthesis.terminal import ellipsoid
 from tubegen.synthesis.terminal.polytope import invariant_polytope
@@ -74,6 +75,8 @@ def _design(formulation: Formulation, approach: Approach) -> tuple[Scaled, Findi
     plant = setpoint.model_at_operating_point(formulation)
     checks.check_stabilisable(formulation.plain, plant)
     wanted, notes = setpoint.complete(formulation.plain, plant)
+    formulation, about_loads = with_estimator(formulation, plant)
+    notes += about_loads
     model = reaching_model(formulation, wanted, None, approach.frugal)
     checks.check_detectable(
         formulation, model.A, model.Q, "controller.Q" if formulation.controller.Qy is None else "controller.Qy"
@@ -146,11 +149,26 @@ def _design_around(
         fitted = fitted_to_plans(formulation, scaled, approach.frugal)
         choice = replace(choice, response=scaled.response.rescaled(fitted.x_scale / model.x_scale))
         scaled, choice = _ingredients(formulation, fitted, approach, choice)
+    if model.estimator is not None:
+        scaled = _with_estimators_limits(formulation, scaled)
     if approach.gentleness != 1:
         kind = "gentler than" if approach.gentleness else "tuned to the limits, and is not"
         notes = [*notes, f"To make the terminal set large enough, its gain is {kind} the LQR's."]
     gamma, lambda_ = (choice.lmi.gamma, choice.lmi.lambda_) if choice.lmi else (None, None)
     return scaled, Findings(gamma, lambda_, tube.residual(scaled.model, scaled.response), (*notes, *choice.notes))
+
+
+def _with_estimators_limits(formulation: Formulation, scaled: Scaled) -> Scaled:
+    model, response, allowance, signals = scaled.model, scaled.response, scaled.allowance, scaled.model.signals
+    near = None
+    if model.load_rows.size:
+        down, up = tube.margins(model, response, allowance, near=True)
+        lower, upper = soft_bounds(model, response, allowance, near=True) or (-np.inf, np.inf)
+        near = np.maximum(signals.lower + down, lower), np.minimum(signals.upper - up, upper)
+    overshoot = 2 * tube.margins(model.calm, response, allowance)[:, -1].max(axis=0) + 2 * allowance.tolerance
+    if model.has_joint_margins:
+        overshoot += joint_tube.overshoot(model, response)
+    return replace(scaled, near_bounds=near, overshoot=overshoot, watch=watch_for(formulation, model))
 
 
 def _builder(formulation: Formulation, model: PredictionModel, approach: Approach, lqr_gain: Array) -> ResponseBuilder:

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tubegen._arrays import Array
-from tubegen.model import tube
+from tubegen.model import joint_tube, tube
 from tubegen.model.design import Response
 from tubegen.model.formulation import Formulation
 from tubegen.model.prediction import PredictionModel
 from tubegen.model.rounding import Allowance, without_margins
 from tubegen.synthesis.obstacles.obstacle import Obstacle
+from tubegen.synthesis.obstacles.wording import series
 from tubegen.synthesis.prepare import setpoint
 
 _CLEARANCE = 0.05  # of what the roomiest steady state has, kept by a set-point that is proposed
@@ -22,6 +23,7 @@ class Demand:
 
     disturbance: Array  # proportional to W
     rounding: Array
+    response: Response | None = None  # that they are for
 
     @property
     def total(self) -> Array:
@@ -38,13 +40,14 @@ def demand(model: PredictionModel, response: Response, allowance: Allowance, set
 
     def needed(allowed: Allowance) -> Array:
         margin = tube.margins(model, response, allowed)
+        anywhere = margin.max(axis=1) if model.has_joint_margins else -np.inf  # those can shrink along the horizon
         if set_gain is None:
-            return margin[:, -2:].max(axis=1)
+            return np.maximum(margin[:, -2:].max(axis=1), anywhere)
         tail = tube.tail_margins(model, response.states[-1], allowed.widening, allowed.terminal_box, set_gain)
-        return margin[:, -1] + tail
+        return np.maximum(margin[:, -1] + tail, anywhere)
 
     disturbance = needed(replace(without_margins(allowance), terminal_box=np.zeros(model.n)))
-    return Demand(disturbance, needed(allowance) - disturbance)
+    return Demand(disturbance, needed(allowance) - disturbance, response)
 
 
 def check_inside(formulation: Formulation, model: PredictionModel) -> None:
@@ -92,6 +95,12 @@ def check_room(formulation: Formulation, model: PredictionModel, needed: Demand)
         model, model.signals.lower + needed.total[0], model.signals.upper - needed.total[1], _CLEARANCE
     )
     start = "The disturbance leaves no room" if inside is None else "The set-point lies outside the tightened limits"
+    if model.has_joint_margins and needed.response is not None:
+        start = start.replace("disturbance leaves", "disturbance, the noise and the loads leave")
+        sources = joint_tube.sources(model, needed.response)
+        parts = unit * sources.margins[:, side, index]
+        largest = [f"{sources.names[i]} ({parts[i]:.3g})" for i in np.argsort(-parts)[:3] if parts[i] >= parts.max() / 10]
+        also = f" Most of it goes to: {series(largest or ['W'])}.{also}"
     raise Obstacle(
         "no_room",
         f"{start}: the limit {limit} {sizes}.{also}",

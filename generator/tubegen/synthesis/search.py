@@ -92,6 +92,9 @@ def _for_a_controller(formulation: Formulation, obstacle: Obstacle) -> Iterator[
 
 def _for_a_start(formulation: Formulation) -> Iterator[Approach]:
     heeds = _may_change_response(formulation)
+    if heeds and formulation.sensing is not None and _may_change_gain(formulation):
+        # A response for the start is chosen with each innovation bounded apart, which costs room. A gain costs none.
+        yield from (Approach(gentleness) for gentleness in _GENTLER[:2])
     if heeds:
         yield Approach(heeds_start=True)
     if heeds and formulation.controller.tracking:
@@ -117,6 +120,7 @@ def may_have_a_plan(design: DesignValue, x0: Array, ends_freely: bool = False) -
     limits = scaled.model.signals
     lower, upper = (np.broadcast_to(side, scaled.lower.shape) for side in (limits.lower, limits.upper))
     loose = replace(scaled, lower=lower, upper=upper, terminal_set=None, soft_bounds=None)
+    loose = replace(loose, near_bounds=scaled.near_bounds and (lower, upper))
     rests = options.terminal == "equality" and not ends_freely
     ending = options if rests else replace(options, terminal="none", tracking=False, control_horizon=None)
     return posed_problem(loose, ending).solve(_scaled_start(design, x0)) is not None

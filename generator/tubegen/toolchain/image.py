@@ -127,17 +127,14 @@ def link_program(
 ) -> Image:
     """Links the controller with start-up code and `program`, whose files may replace those of the same name."""
     name, toolchain = controller.name, controller.toolchain
-    has_ratio, has_trajectory = (
-        f"{name}_{verb}(" in controller.header for verb in ("disturbance_ratio", "set_trajectory")
-    )
+    verbs = ("disturbance_ratio", "set_trajectory", "estimate", "set_load")
     other_start = _OTHER_START if f"{name}_start" in _TAKEN_STARTS else None
     own = {
         **shipped("common", "cortex_m.h", "startup.c", "memory.c"),
         "binding.h": render(
             "firmware/binding.h.j2",
             name=name,
-            has_ratio=has_ratio,
-            has_trajectory=has_trajectory,
+            has={verb: int(f" {name}_{verb}({name}_" in controller.header.replace("(const ", "(")) for verb in verbs},
             other_start=other_start,
         ),
         "link.ld": render("firmware/link.ld.j2", flash_origin=flash_origin, ram_origin=ram_origin, stack_top=stack_top),

@@ -1,9 +1,9 @@
 """Sizes, places in a plan, and tolerances."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from tubegen.codegen.declarations.estimator import estimator_constants
+from tubegen.codegen.declarations.table import Constant
 from tubegen.model import aim, tube
 from tubegen.model.design import DesignValue
 from tubegen.model.input_rows import AIM
@@ -19,21 +19,13 @@ from tubegen.solver.targets import target_tables
 MAX_DEVIATION = 1e6
 
 
-@dataclass(frozen=True)
-class Constant:
-    """An int is a size, a float a real, and a str an expression in earlier constants."""
-
-    name: str
-    value: int | float | str
-    meaning: str = ""
-
-
 def constants(design: DesignValue, solver: SolverTables) -> list[Constant]:
     return [
         *_sizes(solver),
         *_numbers(design, solver),
         *_outputs(design),
         *_sent_inputs(design),
+        *estimator_constants(design),
         *_soft_limits(solver),
         *_surprise(design),
         *_travel(design),
@@ -48,7 +40,7 @@ def _sizes(solver: SolverTables) -> list[Constant]:
     rows, steady_rows = len(layout.terminal_rows), len(layout.ellipsoid_support)
     found = [
         Constant("NX", model.n, "states"),
-        Constant("PLANT_STATES", model.plant_n, "those that are measured"),
+        Constant("PLANT_STATES", model.plant_n, "the plant's own"),
         Constant("NU", model.m, "inputs"),
         Constant("NTHETA", layout.q, "coordinates of a steady state"),
         Constant("HORIZON", layout.horizon, "N"),

@@ -41,7 +41,7 @@ def features(design: DesignValue, solver: SolverTables) -> list[Feature]:
         Feature("TRACKING", layout.tracking, "theta is a decision variable"),
         Feature("SEEKS_EASY_PLAN", layout.tracking or solver.soft is not None, "a first plan has a simpler cost"),
         Feature("HAS_FIXED_SET_POINT", terminal_set and not layout.tracking),
-        Feature("HAS_DISTURBANCE", design.problem.disturbance is not None, "the spec has a W"),
+        Feature("HAS_SURPRISE", design.problem.disturbance is not None and model.estimator is None, "W, and exact states"),
         Feature("HAS_OFF_CENTRE_DISTURBANCE", bool(model.plant_w.center.any())),
         Feature("HAS_SKEWED_DISTURBANCE", len(surprise_bounds(design).directions) > 0, "W is no box"),
         Feature("HAS_RANGES", bool(checked_ranges(design).any()), "the guarantee rests on ranges that no limit proves"),
@@ -80,6 +80,20 @@ def features(design: DesignValue, solver: SolverTables) -> list[Feature]:
         Feature("HAS_LINEAR_LAW", law is not None),
         Feature("HAS_LINEAR_REGION_FACES", law is not None and len(law.faces) > 0),
         *_extensions(design, solver),
+        *_estimator(design),
+    ]
+
+
+def _estimator(design: DesignValue) -> list[Feature]:
+    estimator, watch, loads = design._scaled.model.estimator, design._scaled.watch, design.problem.loads
+    return [
+        Feature("HAS_ESTIMATOR", estimator is not None, "the spec has sensors or loads"),
+        Feature("HAS_WATCH", estimator is not None and design.problem.disturbance is not None, "and bounds on them"),
+        Feature("KEEPS_SAFE_PLANS", estimator is not None and design.guarantee == "exact", "and a guarantee"),
+        Feature("HAS_SENSOR_FEEDTHROUGH", estimator is not None and bool(estimator.sensing.D.any())),
+        Feature("HAS_OUTAGE_GAINS", watch is not None and bool(watch.outage_readings), "for a reading that stays away"),
+        Feature("HAS_LOADS", loads is not None),
+        Feature("HAS_MEASURED_LOADS", loads is not None and any(loads.measured)),
     ]
 
 

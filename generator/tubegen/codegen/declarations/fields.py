@@ -19,6 +19,9 @@ def fields(solver: SolverTables) -> list[Field]:
     workspace = max(for_active_set, 2 * layout.constraints if solver.admm else 0)
     lean_size = 1 if solver.leans is None else solver.leans.shape[1]
     may_give_way = layout.constraints if solver.soft else layout.stages_end
+    readings, loads = (1, 1) if model.estimator is None else (len(model.estimator.variance), model.load_rows.shape[1])
+    sensors = readings if model.estimator is None else model.estimator.sensing.sensors
+    given, shifts = max(readings - sensors, 1), (2 * layout.stage_size + 1) * bool(model.load_rows.size)
     # Small and often used fields come first, where short offsets reach them.
     return [
         Field("uint32_t", "budget", "the most iterations in a step, less the reserve"),
@@ -37,6 +40,21 @@ def fields(solver: SolverTables) -> list[Field]:
         Field("bool", "has_moved", "the origin has, since init"),
         Field("bool", "leans", "`overshoot` is not zero"),
         Field("bool", "has_stepped", "since init, or a start from a state"),
+        Field("bool", "is_predicted", "`estimate` is already for the next step's measurement"),
+        Field("bool", "was_wild", "the last step dropped a reading as impossible"),
+        Field("bool", "is_promised", "the guarantee has held since a plan met its bounds"),
+        Field("bool", "is_clear", "no sample before the plan's start is expected beyond a limit"),
+        Field("bool", "lacks_load", "per measured load: it was last given as NaN", (given,)),
+        Field("size_t", "first_steps", "how many of the first gains have been used"),
+        Field("size_t", "last_missing", "which reading was, of those with a gain for that"),
+        Field("uint32_t", "probation", "steps without a surprise that are still needed"),
+        Field("real", "doubt", "a bound on the estimate's error beyond the usual; the margins cover 1"),
+        Field("real", "estimate", "of x", (model.n,)),
+        Field("real", "load", "the estimate of d", (max(loads, 1),)),
+        Field("real", "given_loads", "those that are measured, scaled", (given,)),
+        Field("real", "surprises", "of the last step, for each reading and load", (readings + loads,)),
+        Field("real", "allowed", "the most that each may be", (readings + loads,)),
+        Field("real", "readings_at_origin", "what the sensors would read there", (sensors,)),
         Field("bool", "knows_given", "`given_way` is that of the last solve"),
         Field("bool", "lacks_given", "the trial plan has yet to feel those limits' prices"),
         Field("bool", "heeds_preview", "this solve's cost has the trajectory's term"),
@@ -79,5 +97,5 @@ def fields(solver: SolverTables) -> list[Field]:
         Field("real", "samples", "of the last two steps: x, scaled, then u as written", (2, model.n + model.m)),
         Field("real", "scratch", "a linear term, then the change of a plan that it causes", (layout.size,)),
         Field("real", "workspace", "what the solver keeps from step to step", (workspace,)),
-        Field("real", "plans", "the kept and the trial plan", (2, layout.size)),
+        Field("real", "plans", "the kept and the trial plan", (2, layout.size + shifts)),
     ]

@@ -1,4 +1,4 @@
-"""One constant array of the C."""
+"""One constant of the C, and one constant array."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,15 @@ import numpy as np
 
 from tubegen._arrays import Array
 from tubegen.model.rounding import UNLIMITED
+
+
+@dataclass(frozen=True)
+class Constant:
+    """An int is a size, a float a real, and a str an expression in earlier constants."""
+
+    name: str
+    value: int | float | str
+    meaning: str = ""
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ import io
 import re
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from tubegen.runners.interface import Status
@@ -23,7 +24,10 @@ def simulation_csv(result: SimulationResult) -> str:
     header = ["run", "step", *(["time"] if plant.dt else []), *plant.states, *plant.inputs]
     own = [i for i, name in enumerate(plant.outputs) if name not in plant.states]
     header, outputs = header + [plant.outputs[i] for i in own], result.outputs[..., own]
-    header += [*(f"w_{name}" for name in plant.states), "status", *reports]
+    sensors = result._experiment.problem.sensors
+    sensed = np.concatenate([result.loads, result._readings[..., : None if sensors else 0]], axis=2)
+    header += [*(f"w_{name}" for name in plant.states), *plant.loads]
+    header += [*(f"measured_{name}" for name in (sensors.measured if sensors else ())), "status", *reports]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(_as_text(name) for name in header)
@@ -36,6 +40,7 @@ def simulation_csv(result: SimulationResult) -> str:
                     *result.inputs[run, k].tolist(),
                     *outputs[run, k].tolist(),
                     *result.disturbances[run, k].tolist(),
+                    *sensed[run, k].tolist(),
                 ]
                 row += [Status(result.statuses[run, k]).name, *(values[run, k].item() for values in reports.values())]
             writer.writerow(row + [""] * (len(header) - len(row)))

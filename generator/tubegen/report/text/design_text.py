@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from tubegen.model.design import DesignValue
 from tubegen.problem.outputs import output_of
 from tubegen.report.text.blocks import Block, Paragraph, Table, Tone, as_html, counted
+from tubegen.report.text.estimator_text import estimator_table
 from tubegen.report.text.pace_text import error_text, modes_text, settling_text
-from tubegen.report.text.summary import Summary, summarise
+from tubegen.report.text.summary import LimitSummary, Summary, summarise
 
 if TYPE_CHECKING:
     from tubegen.verify import Verdict
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 GUARANTEE_TONES: dict[str, Tone] = {"exact": "good", "approximate": "caution", "none": "caution"}
 
 _MOST_ENTRIES = 1000  # a larger matrix is only named
+_MOST_SOURCES = 8
 
 
 def describe_design(design: DesignValue, summary: Summary) -> list[Block]:
@@ -33,10 +35,11 @@ def describe_design(design: DesignValue, summary: Summary) -> list[Block]:
     blocks += [
         Table(f"Controller {summary.name}", None, [*settings(summary), *set_point]),
         *(Paragraph(n, "caution") for n in summary.notes),
+        *estimator_table(design, summary.estimator),
         behaviour_table(design, summary),
     ]
     if any(limit.margin for limit in summary.limits):
-        blocks.append(margin_table(summary))
+        blocks += [margin_table(summary), *source_table(summary)]
     return [*blocks, *gain_tables(summary, with_cost=False)]
 
 
@@ -74,7 +77,8 @@ def settings(summary: Summary) -> list[tuple[str, ...]]:
             f"at most {summary.largest_state_share:.0%} of a state's, {summary.largest_input_share:.0%} of an input's"
         )
     if summary.growth is not None:
-        facts["room for W"] = f"a redesign could take up to {summary.growth:.3g} times this disturbance"
+        what = "this disturbance" if summary.estimator is None else "the disturbance, noise and loads together"
+        facts["room for W"] = f"a redesign could take up to {summary.growth:.3g} times {what}"
     return [(key, value) for key, value in facts.items()]
 
 
@@ -103,16 +107,45 @@ def behaviour_table(design: DesignValue, summary: Summary) -> Table:
 def margin_table(summary: Summary) -> Table:
     rows: list[tuple[str, ...]] = [
         (
-            f"{limit.name} {'<=' if limit.side == 'upper' else '>='} {limit.limit:.7g}" + " (soft)" * limit.soft,
+            _limit_text(limit),
             f"{limit.tightened:.6g}",
             f"{limit.margin:.4g}",
             f"{limit.room:.4g}",
             f"{limit.share:.1%}",
         )
-        for limit in sorted(summary.limits, key=lambda limit: -round(limit.share, 4))
+        for limit in _by_share(summary)
     ]
     title = "Margins at the end of the horizon (room: from the set-point to the limit)"
     return Table(title, ("limit", "tightened", "margin", "room", "given up"), rows)
+
+
+def source_table(summary: Summary) -> list[Table]:
+    """A signal's other limit is left out where it has the same margin. Of many sources, the least are added up."""
+    shown: dict[tuple[str, ...], tuple[LimitSummary, dict[str, float]]] = {}
+    for limit in _by_share(summary):
+        if limit.sources and limit.margin > 0:
+            shown.setdefault((limit.name, f"{limit.margin:.3g}"), (limit, limit.sources))
+    if not shown:
+        return []
+    names = list(next(iter(shown.values()))[1])
+    shares = np.array([[parts[name] * limit.share / limit.margin for name in names] for limit, parts in shown.values()])
+    if len(names) > _MOST_SOURCES:
+        kept = np.sort(np.argsort(-shares.max(axis=0), kind="stable")[: _MOST_SOURCES - 1])
+        names = [*(names[i] for i in kept), "others"]
+        shares = np.c_[shares[:, kept], shares.sum(axis=1) - shares[:, kept].sum(axis=1)]
+    rows: list[tuple[str, ...]] = [
+        (_limit_text(limit), *(f"{max(share, 0.0):.1%}" for share in row))
+        for (limit, _), row in zip(shown.values(), shares, strict=True)
+    ]
+    return [Table("What each limit's room goes to", ("limit", *names), rows)]
+
+
+def _by_share(summary: Summary) -> list[LimitSummary]:
+    return sorted(summary.limits, key=lambda limit: -round(limit.share, 4))
+
+
+def _limit_text(limit: LimitSummary) -> str:
+    return f"{limit.name} {'<=' if limit.side == 'upper' else '>='} {limit.limit:.7g}" + " (soft)" * limit.soft
 
 
 def gain_tables(summary: Summary, with_cost: bool) -> list[Block]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tubegen.diagnosis.modes import unstable_modes
+from tubegen.problem.problem import has_estimator
 from tubegen.report.text.blocks import Block, Paragraph, Table, counted
 from tubegen.report.text.pace_text import error_text, modes_text, settling_text
 from tubegen.runners.interface import Status
@@ -38,7 +39,7 @@ def headline(result: SimulationResult) -> tuple[str, str]:
     if result.guarantee_broken:
         ending += " The guarantee did not hold."
     elif result._exceeded:
-        ending += " W was exceeded" + (
+        ending += f" {'A bound' if has_estimator(experiment.problem) else 'W'} was exceeded" + (
             ", so the guarantee does not apply." if result._design.guarantee != "none" else "."
         )
     return setting, ending
@@ -66,7 +67,8 @@ def describe_simulation(result: SimulationResult, with_start: bool = True) -> li
     ]
     if result._has_ratio:
         mean, worst = (ratio_text(value) for value in _ratio_data(result).values())
-        facts.append(("disturbance ratio", f"mean {mean}, worst {worst} (1 is the edge of W)"))
+        edge = "what is assumed" if has_estimator(result._design.problem) else "W"
+        facts.append(("disturbance ratio", f"mean {mean}, worst {worst} (1 is the edge of {edge})"))
     if result.instructions is not None:
         counts = result.instructions
         facts.append(("instructions", f"mean {counts.mean():,.0f}, worst {counts.max():,} (instructions, not cycles)"))
@@ -140,7 +142,8 @@ def _warning_given(result: SimulationResult) -> str:
 
 
 def status_counts(result: SimulationResult) -> dict[str, int]:
-    of_steps = (status for status in Status if status != Status.BAD_REFERENCE)
+    never = [Status.BAD_REFERENCE, *[Status.SETTLING] * (not has_estimator(result._design.problem))]
+    of_steps = (status for status in Status if status not in never)
     return {status.name: int(np.count_nonzero(result.statuses == status)) for status in of_steps}
 
 

@@ -24,7 +24,7 @@ def margins_of(design: DesignValue) -> list[Margin]:
     margins = []
     for limit in limits_of(design.problem):
         index = signals.index_of(limit.signal)
-        plain, tightened = signals.upper if limit.side > 0 else signals.lower, scaled.all_limits[limit.side > 0]
+        plain, tightened = signals.upper if limit.side > 0 else signals.lower, scaled.limits_under(0.0)[limit.side > 0]
         if np.isfinite(plain[index]):
             shift = tightened[:, index] - plain[index]
             shares = -shift / plain[index] if limit.side * plain[index] > 0 else np.zeros_like(shift)

@@ -12,6 +12,7 @@ from tubegen.model import tube
 from tubegen.model.design import DesignValue, Polytope
 from tubegen.model.promise import range_texts
 from tubegen.model.signals import Kind
+from tubegen.report.text.estimator_text import EstimatorSummary, margin_sources, sensing_assumptions, summarise_estimator
 
 Matrix = list[list[float]]
 
@@ -27,6 +28,7 @@ class LimitSummary:
     room: float  # from the set-point to the limit
     share: float  # margin / room
     soft: bool
+    sources: dict[str, float] | None  # with an estimator: what the margin goes to
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,7 @@ class Summary:
     settling_steps: int | None  # also None if it does not settle in `rehearsed_steps`
     rehearsed_steps: int | None
     final_error: list[float] | None  # the state less the set-point's, after the scenario's steps
+    estimator: EstimatorSummary | None
 
 
 def summarise(design: DesignValue) -> Summary:
@@ -106,6 +109,7 @@ def summarise(design: DesignValue) -> Summary:
         settling_steps=pace.steps if pace and pace.settles else None,
         rehearsed_steps=pace.steps if pace else None,
         final_error=None if pace is None or pace.final_error is None else pace.final_error.tolist(),
+        estimator=summarise_estimator(design),
     )
 
 
@@ -137,6 +141,7 @@ def _limits(design: DesignValue) -> tuple[LimitSummary, ...]:
                     room=float(unit[index] * rooms[side, index]),
                     share=float(shares[side, index]),
                     soft=signal.soft,
+                    sources=margin_sources(design, int(side), index, inward),
                 )
             )
     return tuple(limits)
@@ -144,9 +149,11 @@ def _limits(design: DesignValue) -> tuple[LimitSummary, ...]:
 
 def _meaning(design: DesignValue) -> str:
     if design.guarantee == "exact":
+        senses = design._scaled.model.estimator is not None
         text = (
             "Once a step has returned OPTIMAL or SAFE, no limit is crossed for as long as the disturbance stays in W, "
-            "at any iteration budget"
+            + "and the noise and the loads within their bounds. That is so for the true state, " * senses
+            + "at any iteration budget"
         )
         text += " and for any set-point." if design.problem.controller.tracking else "."
         return text + " Soft limits are outside that: they are met whenever they can be." * bool(
@@ -169,7 +176,8 @@ def _assumptions(design: DesignValue) -> tuple[str, ...]:
         return ()
     assumptions = [
         "Everything that the linear model leaves out, model error included, stays in W at every step.",
-        "The whole state is measured without noise, and the input "
+        *sensing_assumptions(design),
+        ("The input " if design.problem.sensors else "The whole state is measured without noise, and the input ")
         + ("acts after exactly its delay." if any(design.problem.plant.delay) else "is applied without delay."),
     ]
     if spans := range_texts(design):

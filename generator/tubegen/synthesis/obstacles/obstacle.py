@@ -9,6 +9,8 @@ from tubegen.errors import DesignError
 Cause = Literal[
     "unstabilisable",
     "undetectable",
+    "unobserved",
+    "uncancelled",
     "not_steady",
     "outside_limits",
     "no_steady_state",

@@ -146,11 +146,7 @@ def _rough_ranges(formulation: Formulation, far: Array, known: Array, seen: Arra
     n, m = B.shape
     options = formulation.controller
     growth = max(1.0, linear.spectral_radius(A))
-    W = (
-        np.zeros((n, 0))
-        if formulation.disturbance is None
-        else np.c_[formulation.disturbance.H, formulation.disturbance.center]
-    )
+    W = np.zeros((n, 0)) if formulation.excitation is None else formulation.excitation
     effect, free, block = np.zeros((n, m + W.shape[1])), np.zeros(n), np.c_[B, W, seen[m:]]
     step, held = A / growth, 1
     while held < stride:  # inputs and W are held for a whole stride
@@ -223,8 +219,8 @@ def _natural_ranges(formulation: Formulation, rough: Array) -> Array:
         later = loop @ later
     natural = np.diag(at_peak) / np.maximum(largest, 1e-300)
 
-    if formulation.disturbance is not None:
-        generators = np.c_[formulation.disturbance.H, formulation.disturbance.center] / rough[m:, None]
+    if formulation.excitation is not None:
+        generators = formulation.excitation / rough[m:, None]
         tube = np.zeros(m + n)
         for _ in range(formulation.controller.horizon):
             tube += np.abs(law @ generators).sum(axis=1)

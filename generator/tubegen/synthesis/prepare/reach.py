@@ -38,12 +38,14 @@ def reaching_model(formulation: Formulation, centre: Array, target: Array | None
     A `frugal` one spends as little as it can on rounding, at the price of short scales and of the default weights.
     """
     model = model_around(formulation, centre, target)
-    if formulation.disturbance is None or tube.rooms(model).min() <= 0:  # no design is made around the second
+    is_plain = formulation.disturbance is None and formulation.sensing is None
+    if is_plain or tube.rooms(model).min() <= 0:  # no design is made around the second
         return model
     m, far = model.m, model.range_assumed[model.m :]
     every = replace(model, travel=find_travel(model, np.ones(model.n, bool)))
     if not len(every.travel):
-        if formulation.controller.terminal == "equality" and ranges_hold(model, formulation.controller.horizon):
+        rests = formulation.controller.terminal == "equality"
+        if rests and model.estimator is None and ranges_hold(model, formulation.controller.horizon):
             return replace(model, ranges_proved=True)
         return model if frugal else _with_reach(formulation, model)
     cost = rounding_cost(formulation, model) if model.n <= _LARGEST_PLANT else 0.0

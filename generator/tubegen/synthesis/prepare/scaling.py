@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tubegen._arrays import Array
+from tubegen.estimator.errors import SPARE
 from tubegen.model import rounding, tube
 from tubegen.model.formulation import Formulation
 from tubegen.model.prediction import PredictionModel
@@ -113,6 +114,10 @@ def scaled_model(formulation: Formulation, centre: Array, scale: Array, assumed:
     w_center, H = on_plant.center, on_plant.H
     if memory.delay:
         w_center, H = (np.linalg.matrix_power(A, memory.delay) @ part for part in (w_center, H))
+    estimator = formulation.estimator and formulation.estimator.scaled(u_scale, x_scale)
+    if estimator is not None and W is not None:
+        w_center = estimator.jumps @ estimator.innovation_center
+        H = estimator.jumps * (1 + SPARE) * estimator.innovation_radius
     return PredictionModel(
         x_ref=centre[m:].copy(),
         u_ref=centre[:m].copy(),
@@ -133,6 +138,7 @@ def scaled_model(formulation: Formulation, centre: Array, scale: Array, assumed:
         memory=memory,
         plant_w=on_plant,
         R_du=R_du if len(memory) else None,
+        estimator=estimator,
     )
 
 

@@ -9,7 +9,7 @@ from scipy import linalg
 from tubegen._arrays import Array
 from tubegen.model import tube
 from tubegen.model.design import DesignValue
-from tubegen.model.formulation import Formulation, formulate, partial_point
+from tubegen.model.formulation import Formulation, at_middle_load, formulate, partial_point
 from tubegen.model.prediction import PredictionModel
 from tubegen.numerics import conic
 from tubegen.problem.sections import Reference
@@ -49,7 +49,7 @@ def complete(formulation: Formulation, model: PredictionModel) -> tuple[Array, l
 def steady_state_by_name(design: DesignValue, given: Reference) -> tuple[Array, Array]:
     """(x, u) for a later set-point: what the spec would make of it, or the nearest steady state if it is none."""
     formulation, scaled = formulate(design.problem).plain, design._scaled
-    typed = partial_point(given.u, given.x, formulation.m, formulation.n)
+    typed = at_middle_load(design.problem, partial_point(given.u, given.x, formulation.m, formulation.n))
     target = np.full_like(formulation.target, np.nan) if given.y is None else given.y
     formulation = replace(formulation, set_point=typed, target=target, set_point_by_name=True)
     model = model_at_operating_point(formulation)

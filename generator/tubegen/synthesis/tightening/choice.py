@@ -16,7 +16,7 @@ from tubegen.model.soft_limits import as_if_hard
 from tubegen.numerics import linear
 from tubegen.synthesis.obstacles.checks import check_detectable, closing_obstacle
 from tubegen.synthesis.obstacles.obstacle import Obstacle
-from tubegen.synthesis.tightening import for_start, linear_program
+from tubegen.synthesis.tightening import for_start, joint_program, linear_program
 from tubegen.synthesis.tightening.lmi import LmiGain, lmi_gain
 
 _WORTH_OPENING = 0.1  # share of room that an open response must save to be preferred
@@ -123,7 +123,10 @@ def _given_gain(formulation: Formulation, builder: ResponseBuilder) -> Array:
 
 def _best(builder: ResponseBuilder, allowance: Allowance, base: Response, closed: bool) -> Choice:
     """The linear program's response where that is quick, and otherwise the best that can be had quickly."""
-    program = linear_program.quick_program(builder, allowance)
+    program, solve = linear_program.quick_program(builder, allowance), linear_program.solve_response
+    apart = builder.model.has_joint_margins
+    if apart and (stages := joint_program.quick_stages(builder, program)) >= min(builder.free, 3 * builder.model.n):
+        program, solve, apart = replace(program, stages=stages, exact=True), joint_program.solve_response, False
     base_share, whole = _largest_share(builder, allowance, base), program.stages == builder.free
     worthwhile = whole
     if closed and not whole:  # a response that ends sooner may be as good
@@ -132,10 +135,11 @@ def _best(builder: ResponseBuilder, allowance: Allowance, base: Response, closed
         worthwhile = hurried is not None and _largest_share(builder, allowance, hurried) < 1.5 * base_share
 
     choices = []
-    response = linear_program.solve_response(builder, allowance, base, closed, program) if worthwhile else None
+    response = solve(builder, allowance, base, closed, program) if worthwhile else None
     if response is not None:
         cuts = [f"covers the response's first {program.stages} stages"] * (not whole)
         cuts += ["takes a parallelotope around W"] * (not program.exact)
+        cuts += ["bounds each innovation apart"] * apart
         if not cuts and _largest_share(builder, allowance, response) <= 1.02 * base_share + 1e-6:
             return Choice(response)
         note = f"To be quick, the linear program for the response {' and '.join(cuts)}. The margins are exact."

@@ -10,7 +10,9 @@ In the others only rounding acts, and the response there is a given, well-behave
 """
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,6 +46,16 @@ class Program:
     exact: bool  # whether that is W itself, and not a box around it
 
 
+@dataclass(frozen=True, eq=False)
+class Unknowns:
+    """Those of one direction are x_0, u_0, x_1, u_1, ..., x_free. `ends` is over all directions', one after another."""
+
+    signals: Any  # the limited signals, stage by stage
+    last: Any  # x_free
+    ends: Any  # times the unknowns, it must equal `starts`
+    starts: Array
+
+
 def quick_program(builder: ResponseBuilder, allowance: Allowance) -> Program:
     """As much of the linear program as is quick."""
     model = builder.model
@@ -70,7 +82,7 @@ def solve_response(
 ) -> Response | None:
     """An open response is charged for its whole tail under the terminal gain."""
     model, n, m = builder.model, builder.model.n, builder.model.m
-    basis, generators, free = program.basis, program.generators, program.stages
+    basis, generators = program.basis, program.generators
     r = basis.shape[1]
     coordinates = np.linalg.pinv(basis)
     flat = np.eye(n) - basis @ coordinates
@@ -79,18 +91,10 @@ def solve_response(
     if not r or not limited.size or r * (n + m) ** 3 > _QUICK:  # a horizon of 1 has only its tail, which is as slow
         return base
 
-    # A direction's unknowns are u_0, x_1, u_1, ..., x_free, and x_0 comes first as one more.
-    size = free * (n + m) + n
-    stage = sparse.hstack([sparse.eye(free * (n + m)), sparse.csr_matrix((free * (n + m), n))])
-    following = sparse.hstack([sparse.csr_matrix((free * n, n)), sparse.kron(sparse.eye(free), np.eye(n, n + m, m))])
-    dynamics = sparse.kron(sparse.eye(free), np.c_[model.A, model.B]) @ stage - following
-    # Along a free direction x_0 is open: what it lacks of the disturbance is the plan's slide.
-    held = model.travel.held
-    first, last = sparse.csr_matrix(held) @ sparse.eye(n, size), sparse.eye(n, size, size - n)
-    one_stage = model.signals.values(np.eye(m, n + m, n), np.eye(n, n + m))[limited]
-    outputs = sparse.kron(sparse.eye(free), one_stage) @ stage
+    unknowns = response_unknowns(builder, program, limited, closed)
+    outputs = unknowns.signals
     if not closed:
-        outputs = sparse.vstack([outputs, sparse.csr_matrix(tail_rows(builder, limited)) @ last])
+        outputs = sparse.vstack([outputs, sparse.csr_matrix(tail_rows(builder, limited)) @ unknowns.last])
     totals = sparse.kron(np.ones((1, outputs.shape[0] // len(limited))), sparse.eye(len(limited)))
 
     # Further unknowns: the magnitude of each output for each generator, their sums, each signal's share, the largest.
@@ -101,7 +105,44 @@ def solve_response(
     fixed = supports(model, signal_response(model, base) @ flat, allowance.widening).sum(axis=1)
     fixed += builder.horizon * allowance.drift + allowance.reserve + pending_margins(model, allowance)[:, -1]
     c, magnitudes = len(limited), sparse.eye(values.shape[0])
-    widths = [r * size, values.shape[0], c, c, 1]
+    block = block_maker([values.shape[1], values.shape[0], c, c, 1])
+
+    # Shares are in units of the base response's largest, so that a tiny W is solved as accurately as a large one.
+    base_margins = supports(model, signal_response(model, base), allowance.widening).sum(axis=1)
+    unit = float(np.clip((base_margins / room).max(), 1e-9, 1.0))
+    nearer = room.min(axis=0)[limited]
+    per_room = sparse.diags(1 / (unit * nearer))
+    equal = [(block(unknowns.ends), unknowns.starts), (block(None, per_room @ spread, -sparse.eye(c)), np.zeros(c))]
+    at_most = [(block(sign * values, -magnitudes), np.zeros(values.shape[0])) for sign in (1, -1)]
+    at_most.append((block(None, None, None, sparse.eye(c), -np.ones((c, 1))), np.zeros(c)))
+    for sign, side_room, side_fixed in zip((-1, 1), room[:, limited], fixed[:, limited], strict=True):
+        ratio = sparse.diags(nearer / side_room)
+        rows = block(sign * ratio @ per_room @ centre, None, ratio, -sparse.eye(c))
+        finite = np.flatnonzero(np.isfinite(side_room))
+        at_most.append((rows[finite], -(side_fixed / side_room)[finite] / unit))
+    at_most.append((block(None, None, None, -sparse.eye(c)), np.zeros(c)))
+    return least_shares(builder, base, program, closed, c, equal, at_most)
+
+
+def response_unknowns(builder: ResponseBuilder, program: Program, limited: NDArray[np.intp], closed: bool) -> Unknowns:
+    model, (n, m), free = builder.model, builder.model.B.shape, program.stages
+    size, r = free * (n + m) + n, program.basis.shape[1]
+    stage = sparse.hstack([sparse.eye(free * (n + m)), sparse.csr_matrix((free * (n + m), n))])
+    following = sparse.hstack([sparse.csr_matrix((free * n, n)), sparse.kron(sparse.eye(free), np.eye(n, n + m, m))])
+    dynamics = sparse.kron(sparse.eye(free), np.c_[model.A, model.B]) @ stage - following
+    # Along a free direction x_0 is open: what it lacks of the disturbance is the plan's slide.
+    held = model.travel.held
+    first, last = sparse.csr_matrix(held) @ sparse.eye(n, size), sparse.eye(n, size, size - n)
+    one_stage = model.signals.values(np.eye(m, n + m, n), np.eye(n, n + m))[limited]
+    ends = [first, dynamics, last] if closed else [first, dynamics]
+    starts = np.zeros((r, sum(part.shape[0] for part in ends)))
+    starts[:, : len(held)] = (held @ program.basis).T
+    signals = sparse.kron(sparse.eye(free), one_stage) @ stage
+    return Unknowns(signals, last, sparse.kron(sparse.eye(r), sparse.vstack(ends)), starts.ravel())
+
+
+def block_maker(widths: list[int]) -> Callable[..., sparse.csr_matrix]:
+    """For rows over groups of unknowns. None, or a part that is left out at the end, is zero."""
 
     def block(*parts: object) -> sparse.csr_matrix:
         height = next(part.shape[0] for part in parts if hasattr(part, "shape"))
@@ -111,35 +152,29 @@ def solve_response(
             format="csr",
         )
 
-    # Shares are in units of the base response's largest, so that a tiny W is solved as accurately as a large one.
-    base_margins = supports(model, signal_response(model, base), allowance.widening).sum(axis=1)
-    unit = float(np.clip((base_margins / room).max(), 1e-9, 1.0))
-    nearer = room.min(axis=0)[limited]
-    per_room = sparse.diags(1 / (unit * nearer))
-    ends = [first, dynamics, last] if closed else [first, dynamics]
-    starts = np.zeros((r, sum(part.shape[0] for part in ends)))
-    starts[:, : len(held)] = (held @ basis).T
-    equal = [
-        (block(sparse.kron(sparse.eye(r), sparse.vstack(ends))), starts.ravel()),
-        (block(None, per_room @ spread, -sparse.eye(c)), np.zeros(c)),
-    ]
-    at_most = [(block(sign * values, -magnitudes), np.zeros(values.shape[0])) for sign in (1, -1)]
-    at_most.append((block(None, None, None, sparse.eye(c), -np.ones((c, 1))), np.zeros(c)))
-    for sign, side_room, side_fixed in zip((-1, 1), room[:, limited], fixed[:, limited], strict=True):
-        ratio = sparse.diags(nearer / side_room)
-        rows = block(sign * ratio @ per_room @ centre, None, ratio, -sparse.eye(c))
-        finite = np.flatnonzero(np.isfinite(side_room))
-        at_most.append((rows[finite], -(side_fixed / side_room)[finite] / unit))
-    at_most.append((block(None, None, None, -sparse.eye(c)), np.zeros(c)))
+    return block
 
-    cost = np.concatenate([np.zeros(sum(widths[:3])), np.full(c, _SUM_WEIGHT), [1.0]])
+
+def least_shares(
+    builder: ResponseBuilder,
+    base: Response,
+    program: Program,
+    closed: bool,
+    signals: int,
+    equal: list[conic.Block],
+    at_most: list[conic.Block],
+) -> Response | None:
+    """Solves a program whose unknowns begin with the response, and end with each signal's share and the largest."""
+    (n, m), basis, free, width = builder.model.B.shape, program.basis, program.stages, equal[0][0].shape[1]
+    size, r = free * (n + m) + n, basis.shape[1]
+    cost = np.concatenate([np.zeros(width - signals - 1), np.full(signals, _SUM_WEIGHT), [1.0]])
     energy = max(1.0, float(np.sum((base.inputs @ basis) ** 2) + np.sum((base.states @ basis) ** 2)))
-    smoothing = np.concatenate([np.full(widths[0], _SMOOTHING / energy), np.zeros(sum(widths[1:]))])
+    smoothing = np.concatenate([np.full(r * size, _SMOOTHING / energy), np.zeros(width - r * size)])
     point = _remembered(100 * cost, 100 * smoothing, equal, at_most)
     if point is None:
         return None
 
-    found = np.c_[point[: widths[0]].reshape(r, size), np.zeros((r, m))].reshape(r, free + 1, n + m)
+    found = np.c_[point[: r * size].reshape(r, size), np.zeros((r, m))].reshape(r, free + 1, n + m)
     return completed(builder, base, program, found, closed)
 
 
