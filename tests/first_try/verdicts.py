@@ -8,8 +8,8 @@ from support.existence import clearance
 from support.loops import input_excess, state_excess
 from tubegen.model.storage import to_document
 from tubegen.verify.checklist import check_design
-from tubegen.verify.reading import Table
-from tubegen.verify.record import Record
+from tubegen.verify.records.reading import Table
+from tubegen.verify.records.record import Record
 
 ROUNDING = 0.01  # of a limit's width: the program allows nothing for it
 

@@ -9,6 +9,7 @@ from scipy.linalg import solve_discrete_are
 import tubegen
 from support.plants import EXAMPLES, example, overridden, random_spec
 from support.posed import combinations, label_of, posed_spec
+from tubegen.problem.problem import has_estimator
 
 _TERMINALS = ("equality", "polytope", "ellipsoid")
 _TIGHTENINGS = ("optimal", "lqr", "optimal", "lmi", "optimal", "gain", "optimal")
@@ -92,8 +93,15 @@ def input_row_case(seed, kind, precision="float32", method="auto"):
     return " ".join(filter(None, words)), tubegen.Problem.from_dict(spec)
 
 
+def sensing_examples():
+    for path in sorted(EXAMPLES.glob("*/*.toml")):
+        if has_estimator(problem := tubegen.load(path)):
+            yield f"example {path.parent.name}", problem
+
+
 def example_cases():
-    variants = [(path.parent.name, "", {}) for path in sorted(EXAMPLES.glob("*/*.toml"))] + [
+    exact = [path for path in sorted(EXAMPLES.glob("*/*.toml")) if not has_estimator(tubegen.load(path))]
+    variants = [(path.parent.name, "", {}) for path in exact] + [
         ("comparison", "ellipsoid", {"controller": {"terminal": "ellipsoid"}}),
         ("comparison", "lmi", {"controller": {"terminal": "equality"}, "tightening": {"method": "lmi"}}),
         ("masses", "admm", {"solver": {"method": "admm"}}),

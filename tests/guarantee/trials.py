@@ -54,7 +54,7 @@ def try_design(design, runner, *, seed=0, starts=6, steps=60, budgets=BUDGETS, d
         edges[-1] = scenario
     for run, (x0, budget, disturbance) in enumerate(itertools.product(edges, budgets, disturbances)):
         options = {"x0": x0, "budget": budget, "disturbance": disturbance, "seed": 1000 * seed + run, "steps": steps}
-        options["references"] = _jumps(design, rng, steps) if design.problem.controller.tracking else None
+        options["references"] = jumps(design, rng, steps) if design.problem.controller.tracking else None
         tally += _judged(design, simulate_on(runner, design, **options), options)
     return tally
 
@@ -110,17 +110,17 @@ def _rounding_hides_the_plan(problem, x0):
     return tubegen.Controller(tubegen.design(finer)).step(x0).status <= Status.SAFE
 
 
-def _jumps(design, rng, steps):
+def jumps(design, rng, steps, every=20):
     """Steady states within and beyond the limits, and points that are none, some of them absurdly far."""
-    jumps = {}
-    for step in rng.choice(np.arange(1, steps), 1 + steps // 20, replace=False):
+    found = {}
+    for step in rng.choice(np.arange(1, steps), 1 + steps // every, replace=False):
         reach = rng.choice([0.3, 1.0, 3.0, 1e3, 1e20])
         theta = reach * rng.uniform(-1, 1, design._scaled.model.steady_x.shape[1])
         x, u = steady_state(design, theta) if rng.random() < 0.5 else any_set_point(design, rng, reach)
-        jumps[int(step)] = {"x": x, "u": u}
+        found[int(step)] = {"x": x, "u": u}
         if goes_beyond_the_paper(design.problem) and rng.random() < 0.5:
-            jumps[int(step)] = {"y": output_of(design.problem.plant, x, u)}
-    return jumps
+            found[int(step)] = {"y": output_of(design.problem.plant, x, u)}
+    return found
 
 
 def _judged(design, run, options):

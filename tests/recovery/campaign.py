@@ -9,6 +9,10 @@ runs that it brings home are judged. In those the generated C is
 
 "rescued" counts the runs that only the generated C brings home. Exits with 1 if a run at the default budget is lost or
 over.
+
+The "sensed" plants have sensors or loads, and the plain MPC has a Kalman filter. They meet kicks, outliers, missing
+readings, loads that jump, and starts after init alone. There the command also fails if a step with a disturbance ratio
+above 1 is OPTIMAL or SAFE, or if the guarantee does not come back by itself.
 """
 
 import argparse
@@ -21,8 +25,9 @@ if __name__ == "__main__":
 
 import tubegen
 from guarantee.cases import folder_cases
-from recovery import cases, verdicts
+from recovery import cases, sensed_mishaps, verdicts
 from tubegen.errors import DesignError
+from tubegen.problem.problem import has_estimator
 
 _ROW = "{:<96}{:>8}{:>8}{:>6}{:>6}{:>9}"
 
@@ -34,11 +39,14 @@ def main(arguments=None):
     totals, designs = {budget: [] for budget in budgets}, 0
     for label, problem in _chosen_cases(options):
         try:
-            design = tubegen.design(problem)
+            design = tubegen.design(problem() if callable(problem) else problem)
         except DesignError as error:
             print(f"{label}: no design. {str(error).splitlines()[0]}")
             continue
-        found = verdicts.judge_design(design, budgets, options.seed, options.runs)
+        if has_estimator(design.problem):
+            found = sensed_mishaps.judge_design(design, budgets, options.seed, options.runs + 1)
+        else:
+            found = verdicts.judge_design(design, budgets, options.seed, options.runs)
         _show(label, found[None])
         for verdict in found[None]:
             if verdict.lost or verdict.over:
@@ -52,7 +60,8 @@ def main(arguments=None):
             totals[budget],
         )
     print(verdicts.summary(totals[None]))
-    return int(not designs or any(verdict.lost or verdict.over for verdict in totals[None]))
+    statuses_hold = _show_statuses(totals)
+    return int(not designs or not statuses_hold or any(verdict.lost or verdict.over for verdict in totals[None]))
 
 
 def _parser():
@@ -61,6 +70,7 @@ def _parser():
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--plants", type=int, default=60, help="random plants (default: %(default)s)")
     parser.add_argument("--posed", type=int, default=45, help="with steps, delay and so on (default: %(default)s)")
+    parser.add_argument("--sensed", type=int, default=42, help="with sensors or loads (default: %(default)s)")
     parser.add_argument("--runs", type=int, default=9, help="runs of each design (default: %(default)s)")
     parser.add_argument("--budgets", type=int, nargs="*", default=[10, 3], help="beside the default budget")
     parser.add_argument("--only", default="", metavar="TEXT", help="only the cases with this in their label")
@@ -74,8 +84,22 @@ def _chosen_cases(options):
         cases.example_cases(),
         cases.random_cases(options.seed, options.plants),
         cases.posed_cases(options.seed, options.posed),
+        cases.sensing_cases(options.seed, options.sensed),
     )
     return (case for case in every if options.only in case[0])
+
+
+def _show_statuses(totals):
+    """Of the runs with an estimator. True if they are as they must be."""
+    runs = [verdict.ours for found in totals.values() for verdict in found if hasattr(verdict.ours, "alarms")]
+    false = sum(run.false_promises for run in runs)
+    silent = sum(not getattr(verdict.ours, "promises_again", True) for verdict in totals[None])
+    if runs:
+        print(
+            f"With an estimator, {sum(run.alarms for run in runs):,} steps had a ratio above 1, and {false} of them were "
+            f"OPTIMAL or SAFE. At the default budget, {silent} runs came home and did not promise again."
+        )
+    return not false and not silent
 
 
 def _show(label, found):

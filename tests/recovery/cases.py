@@ -4,8 +4,10 @@ import itertools
 
 import numpy as np
 
+from guarantee.cases import sensing_examples
 from support.plants import example, random_spec
 from support.posed import combinations, label_of, posed_spec
+from support.sensed import sensed_cases
 from tubegen import Problem
 
 _TERMINALS = ("equality", "polytope", "ellipsoid")
@@ -40,6 +42,13 @@ def posed_cases(seed, count):
             label_of(number, features, terminal, "tracking" * tracking),
             Problem.from_dict(posed_spec(number, features, **shape)),
         )
+
+
+def sensing_cases(seed, count):
+    """A random one's problem is a function that gives it, since that takes a design."""
+    for label, problem in sensing_examples() if count else ():
+        yield f"sensed {label}", problem
+    yield from sensed_cases(seed, count, w_kinds=("box", "zonotope"))
 
 
 def _dense(seed, terminal, tracking):

@@ -35,7 +35,7 @@ class SoftMpc:
     """The design's horizon, weights and set-point, the LQR's terminal cost, and an exact penalty on each excess.
 
     It knows the delay and the inputs that it has sent. It takes the design's ranges as its units, which only helps the
-    solver.
+    solver. With loads its cost is about the steady state that cancels them.
     """
 
     def __init__(self, design):
@@ -49,6 +49,13 @@ class SoftMpc:
 
         self._start, self._sent, self._size = cp.Parameter(n), cp.Parameter((past, m)), cp.Parameter(nonneg=True)
         x, self._u = cp.Variable((lead + horizon + 1, n)), cp.Variable((horizon, m))
+        self._shift, shift = cp.Parameter(m + n), cp.Variable((1, m + n))
+        has_loads = problem.loads is not None
+
+        def true(values, part):
+            return values + np.ones((values.shape[0], 1)) @ shift[:, part] if has_loads else values
+
+        inputs, states = slice(m), slice(m, None)
         earlier = cp.Variable((past, m))  # so that no parameter multiplies another
         every = cp.vstack([earlier, self._u])
         acting = cp.vstack([every[past - delay :][: lead + horizon, i] for i, delay in enumerate(plant.delay)]).T
@@ -59,10 +66,12 @@ class SoftMpc:
         cost = (
             cost + cp.sum_squares(root(P) @ cp.hstack([x[-1], *(every[-age] for age in range(1, depth + 1))]))
         ) / slope
-        y = x[:-1] @ (plant.C * x_unit).T + acting @ (plant.D * u_unit).T
+        y = true(x[:-1], states) @ (plant.C * x_unit).T + true(acting, inputs) @ (plant.D * u_unit).T
         for soft, price in ((False, PENALTY), (True, _YIELDING * PENALTY)):
             on_x, on_y, _ = output_limits(design, soft)
-            shares = [values @ rows.T for values, rows in ((x[1:], on_x * x_unit), (y, on_y)) if len(rows)]
+            shares = [
+                values @ rows.T for values, rows in ((true(x[1:], states), on_x * x_unit), (y, on_y)) if len(rows)
+            ]
             cost += sum(price * self._size * cp.sum(cp.pos(share - 1)) for share in shares)
 
         A, B = plant.A * x_unit / x_unit[:, None], plant.B * u_unit / x_unit[:, None]
@@ -70,20 +79,25 @@ class SoftMpc:
         on_u = limit_rows(limits.u_min, limits.u_max, limits.Au, limits.bu, design.u_ref)
         on_steps = limit_rows(limits.du_min, limits.du_max, np.zeros(0), np.zeros(0), np.zeros(m))
         constraints += [
-            values @ (rows * u_unit).T <= 1 for values, rows in ((self._u, on_u), (steps, on_steps)) if len(rows)
+            values @ (rows * u_unit).T <= 1
+            for values, rows in ((true(self._u, inputs), on_u), (steps, on_steps))
+            if len(rows)
         ]
+        constraints += [shift[0] == self._shift] * has_loads
         self._problem, self._inputs = cp.Problem(cp.Minimize(cost), constraints), []
 
     def reset(self):
         self._inputs = []
 
-    def step(self, x, sent):
+    def step(self, x, sent, shift=None):
         """Without a measurement it goes on with its last plan. None if the solver fails, as when the plant is lost."""
         design, limits = self._design, self._design.problem.constraints
-        self._inputs = self._inputs[1:]
+        self._inputs, m = self._inputs[1:], len(design.u_ref)
+        shift = np.zeros(m + len(x)) if shift is None else shift
+        u_ref, self._shift.value = design.u_ref + shift[:m], shift / np.concatenate([self._u_unit, self._x_unit])
         if np.isfinite(x).all():
-            self._start.value = (x - design.x_ref) / self._x_unit
-            self._sent.value = (np.array(sent[-self._sent.shape[0] :]) - design.u_ref) / self._u_unit
+            self._start.value = (x - design.x_ref - shift[m:]) / self._x_unit
+            self._sent.value = (np.array(sent[-self._sent.shape[0] :]) - u_ref) / self._u_unit
             self._size.value = max(1.0, np.abs(self._start.value).max())
             try:
                 self._problem.solve(solver=cp.CLARABEL)
@@ -92,5 +106,5 @@ class SoftMpc:
             if self._problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
                 return None
             self._inputs = list(self._u.value)
-        u = design.u_ref + self._u_unit * (self._inputs[0] if self._inputs else 0.0)
+        u = u_ref + self._u_unit * (self._inputs[0] if self._inputs else 0.0)
         return np.clip(u, sent[-1] + limits.du_min, sent[-1] + limits.du_max)

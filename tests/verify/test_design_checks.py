@@ -12,8 +12,8 @@ from support.plants import random_spec
 from tubegen import verify
 from tubegen.model.storage import to_document
 from tubegen.verify.checklist import check_design
-from tubegen.verify.reading import Table
-from tubegen.verify.record import Record
+from tubegen.verify.records.reading import Table
+from tubegen.verify.records.record import Record
 from tubegen.verify.terminal import _farthest
 from tubegen.verify.tube import margins
 from tubegen.verify.verdict import Refuted

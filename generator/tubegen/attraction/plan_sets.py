@@ -101,6 +101,7 @@ def _from_measured_state(design: DesignValue, plans: Plans) -> Plans:
     values = np.vstack(
         [signals.rows[:, model.m :] @ at_zero[0], signals.values(inputs, at_zero[:-1].T, at_zero[1:].T).T]
     )
+    values += model.start_shift
     rows = signals.values(np.zeros((model.memory.delay, model.m, n)), slopes[:-1], slopes[1:])
     rows = np.vstack([signals.rows[:, model.m :] @ slopes[0], *rows])
     now = np.where(signals.on_input, [[-np.inf], [np.inf]], [signals.lower, signals.upper])[:, None]

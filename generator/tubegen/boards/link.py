@@ -14,7 +14,15 @@ from tubegen.errors import ToolError
 from tubegen.model.design import DesignValue
 from tubegen.problem.problem import has_estimator, measured_names, preview_rows
 from tubegen.runners.interface import Status, Step
-from tubegen.runners.values import Closing, checked_budget, pack_reals, reading_noun, require_feature, trajectory_rows, unpack_reals
+from tubegen.runners.values import (
+    Closing,
+    checked_budget,
+    pack_reals,
+    reading_noun,
+    require_feature,
+    trajectory_rows,
+    unpack_reals,
+)
 
 _IDENTITY = struct.Struct("<5I")  # protocol version, design, code, failed vector, ticks per second; then the name
 _RESULT = struct.Struct("<3If")  # iterations, ticks, status, disturbance ratio; then the input
@@ -76,7 +84,9 @@ class BoardController(Closing):
         if d is not None and self._loads:
             body = state.ljust(self._states * self._real_bytes) + previous.ljust(self._inputs * self._real_bytes)
             given = struct.pack("<2I", bool(state) + 2 * bool(previous), 0)
-            return self._status(Request.START_WITH_LOADS, body + pack_reals(d, self._loads, self._real_bytes, "d") + given)
+            return self._status(
+                Request.START_WITH_LOADS, body + pack_reals(d, self._loads, self._real_bytes, "d") + given
+            )
         kind = Request.START if state and previous else Request.START_STATE if state else Request.START_INPUT
         return self._status(kind, state + previous) if state or previous else Status.OPTIMAL
 

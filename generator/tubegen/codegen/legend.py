@@ -35,7 +35,9 @@ def _sensing(problem: Problem) -> list[str]:
     for i, name in enumerate(problem.plant.loads):
         assert loads is not None
         rate = "any jump" if loads.rate[i] >= 2 * loads._radius[i] else f"at most {loads.rate[i]:.7g} a sample"
-        lines.append(f"d[{i}]  {name}: {_bounds_text(loads.d_min[i], loads.d_max[i])}; {rate}{'; measured' * loads.measured[i]}")
+        lines.append(
+            f"d[{i}]  {name}: {_bounds_text(loads.d_min[i], loads.d_max[i])}; {rate}{'; measured' * loads.measured[i]}"
+        )
     return lines
 
 

@@ -15,6 +15,8 @@ from tubegen.synthesis import room
 _NOTABLE_ROUNDING = 0.1  # share of a limit's room
 _CRAWLING = 20.0  # times more room than a move takes without the equality
 _SMALL_RESIDUAL = 1e-4
+_HARDLY_SEEN = 6.0  # times half a load's range
+_SLOW_SETTLING = 500  # steps
 
 
 def warnings_for(design: DesignValue) -> Iterator[str]:
@@ -32,6 +34,7 @@ def warnings_for(design: DesignValue) -> Iterator[str]:
         )
     yield from _rounding(design)
     yield from _rows_without_room(design)
+    yield from _weak_sensing(design)
     if problem.controller.tracking and problem.controller.terminal == "equality":
         yield from _crawling(design)
     if problem.controller.tracking and problem.solver.method == "admm":
@@ -70,6 +73,27 @@ def _rounding(design: DesignValue) -> Iterator[str]:
             )
         else:
             yield 'The problem is ill-conditioned for float32, which costs accuracy. Set solver.precision = "float64".'
+
+
+def _weak_sensing(design: DesignValue) -> Iterator[str]:
+    estimator, watch, plant = design._scaled.model.estimator, design._scaled.watch, design.problem.plant
+    if estimator is None or watch is None or design.problem.disturbance is None:
+        return
+    if "disturbance" not in design.problem.to_dict():
+        yield "The spec has no [disturbance], so the margins cover the noise and the loads, and no error of the model."
+    for name, error in zip(plant.loads, estimator.error_bound[len(plant.states) :], strict=True):
+        if error > _HARDLY_SEEN:
+            yield (
+                f"The sensors hardly see the load {name}: its estimate can be off by {error / 2:.3g} times its whole "
+                "range. Measure something that it moves more, or count it in W."
+            )
+    if watch.settling_steps > _SLOW_SETTLING:
+        values, vectors = np.linalg.eig(estimator.loop)
+        slowest = (*plant.states, *plant.loads)[int(np.abs(vectors[:, np.abs(values).argmax()]).argmax())]
+        yield (
+            f"The estimate of {slowest} settles slowly: the status is SETTLING for {watch.settling_steps:,} steps after "
+            "init alone, and about as long after a surprise. A start from a known state does not wait."
+        )
 
 
 def _rows_without_room(design: DesignValue) -> Iterator[str]:

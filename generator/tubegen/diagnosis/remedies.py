@@ -148,7 +148,11 @@ def _smaller_disturbance(trials: Trials, obstacle: Obstacle) -> Iterator[_Tried]
         changes = scaled_disturbance(trials.problem, factor)
         shown = {key: value for keys in changes.values() for key, value in keys.items() if key != "H"}
         lists = [f"{key} = {vector_text(value)}" for key, value in shown.items() if len(value) <= _LONGEST_LIST]
-        text = f"scale the {series([_SCALED[section] for section in changes])} by {factor:g}" + (": " if lists else "") + ", ".join(lists)
+        text = (
+            f"scale the {series([_SCALED[section] for section in changes])} by {factor:g}"
+            + (": " if lists else "")
+            + ", ".join(lists)
+        )
         yield (tried := _Tried(Remedy(text, changes), trials.attempt(changes)))
         if not isinstance(tried.outcome, Obstacle) or tried.outcome.cause not in _LESS_DISTURBANCE_MAY_HELP:
             return

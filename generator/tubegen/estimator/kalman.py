@@ -25,16 +25,18 @@ def kalman_estimator(sensing: Sensing) -> Estimator:
     process = np.pad(pushes @ pushes.T, (0, len(sensing.load_names)))
     process += np.diag(_THICKENING**2 * np.diag(process) + np.pad(np.minimum(sensing.rate, 1.0) ** 2, (sensing.n, 0)))
     variance = sensing.noise**2 + (_LEAST_NOISE * _reading_sizes(sensing)) ** 2
-    identity = np.eye(len(process))
-    best = first = _tuned(sensing, process + _LEAST_PROCESS**2 * identity, variance)
+    best = first = _tuned(sensing, process + _LEAST_PROCESS**2 * np.eye(len(process)), variance)
     # A mode that nothing disturbs, such as a constant load, would otherwise take for ever to settle.
-    for more in _LEAST_PROCESS * 2.0 ** np.arange(1, 18):
-        if best.radius <= _PROMPT:
-            break
-        faster = _tuned(sensing, process + more**2 * identity, variance)
-        if (faster.error_bound > _WORTH_HASTE * first.error_bound + _NEGLIGIBLE_ERROR).any():
-            break
-        best = faster if 1 - faster.radius > 1.05 * (1 - best.radius) else best
+    is_load = np.arange(len(process)) >= sensing.n
+    for pushed in filter(np.any, (is_load, ~is_load)):
+        process = best.process
+        for more in 2.0 ** np.arange(-16, 1):
+            if best.radius <= _PROMPT:
+                break
+            faster = _tuned(sensing, process + np.diag(more**2 * pushed), variance)
+            if (faster.error_bound > _WORTH_HASTE * first.error_bound + _NEGLIGIBLE_ERROR).any():
+                break
+            best = faster if 1 - faster.radius > 1.05 * (1 - best.radius) else best
     return best
 
 

@@ -28,6 +28,7 @@ class Watch:
 
     guess: Array  # (z,): the estimate after init
     guess_error: Array  # (z,): the most that it is off, apart from the directions along which the origin moves
+    sizes: Array  # (z,): an estimate beyond these is not trusted
     first_gains: Array  # for the first steps after that
     outage_gains: Array  # for while one reading is missing, where the usual gain would not do
     outage_readings: tuple[int, ...]  # which
@@ -65,7 +66,7 @@ class Guess:
     reach: Array
     steady: Array  # columns that span the states at rest, which are the likeliest
     directions: Array  # columns along which it may be anywhere
-    sizes: Array  # (z,): an estimate beyond these is not trusted
+    sizes: Array  # as a Watch's
 
 
 def keep_watch(estimator: Estimator, rounding: EstimatorRounding, guess: Guess) -> Watch:
@@ -96,6 +97,7 @@ def keep_watch(estimator: Estimator, rounding: EstimatorRounding, guess: Guess) 
     return Watch(
         guess=np.pad(guess.mean, (0, loads)),
         guess_error=guess_error,
+        sizes=guess.sizes,
         first_gains=gains[:count],
         outage_gains=np.reshape(list(outages.values()), (-1, *estimator.gain.shape)),
         outage_readings=tuple(outages),

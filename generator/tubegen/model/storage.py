@@ -12,7 +12,7 @@ import numpy as np
 
 from tubegen._arrays import Array
 from tubegen.errors import SpecError
-from tubegen.estimator.errors import Estimator
+from tubegen.estimator.errors import SPARE, Estimator
 from tubegen.estimator.sensing import Sensing
 from tubegen.estimator.watch import Watch
 from tubegen.model.design import DesignValue, Ellipsoid, Findings, Polytope, Response, Scaled
@@ -42,7 +42,7 @@ _RESPONSE = _same("inputs states gain closed")
 _INGREDIENTS = _same("lower upper lqr_gain lqr_cost terminal_gain terminal_cost")
 _ESTIMATOR = _same("gain process variance error_bound innovation_center innovation_radius")
 _WATCH = _same(
-    "guess guess_error first_gains outage_gains outage_readings shape contraction first_doubt innovation_bound "
+    "guess guess_error sizes first_gains outage_gains outage_readings shape contraction first_doubt innovation_bound "
     "innovation_growth missed_doubt probation load_bound"
 )
 _TERMINAL_SETS: dict[str, tuple[Any, dict[str, str]]] = {
@@ -125,6 +125,7 @@ def _written_estimator(scaled: Scaled, estimator: Estimator) -> dict[str, Any]:
     return {
         **_written(estimator, _ESTIMATOR),
         "shift": _plain(estimator.sensing.shift),
+        "spare": SPARE,
         "blur": _plain(scaled.allowance.blur),
         "overshoot": _plain(scaled.overshoot),
         "near": near,
@@ -167,7 +168,9 @@ def _read_scaled(stored: dict[str, Any], formulation: Formulation) -> Scaled:
             reach=_read_array(model.get("reach", [1.0] * len(model["range_assumed"])), "reach"),
             travel=_read_travel(model["travel"]) if model.get("travel") else no_travel(len(model["x_ref"])),
         ),
-        allowance=Allowance(**_read(stored["allowance"], _ALLOWANCE), lag=_read_array(lag, "lag"), blur=np.zeros(len(lag))),
+        allowance=Allowance(
+            **_read(stored["allowance"], _ALLOWANCE), lag=_read_array(lag, "lag"), blur=np.zeros(len(lag))
+        ),
         response=Response(**_read(stored["response"], _RESPONSE)),
         **_read(stored, _INGREDIENTS),
         terminal_set=terminal,

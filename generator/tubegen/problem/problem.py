@@ -76,7 +76,17 @@ class Problem:
         loads: Any = None,
         **unknown: Any,
     ) -> None:
-        given: tuple[Any, ...] = (name, plant, constraints, disturbance, reference, controller, tightening, solver, scenario)
+        given: tuple[Any, ...] = (
+            name,
+            plant,
+            constraints,
+            disturbance,
+            reference,
+            controller,
+            tightening,
+            solver,
+            scenario,
+        )
         given += (sensors, loads)
         spec = {field.name: value for field, value in zip(fields(self), given, strict=True) if value is not None}
         vars(self).update(_read({**spec, **unknown}, Path(), DEFAULT_NAME))

@@ -43,7 +43,9 @@ def noise_bounds(problem: Problem) -> Array:
 
 
 def scenario_loads(problem: Problem, steps: int) -> dict[int, Array]:
-    return {change.step: change.d for change in problem.scenario.changes if change.d is not None and change.step < steps}
+    return {
+        change.step: change.d for change in problem.scenario.changes if change.d is not None and change.step < steps
+    }
 
 
 def load_course(problem: Problem, changes: Mapping[int, Array], steps: int) -> Array:

@@ -84,7 +84,9 @@ class JointAdversary:
         """The signals of each stage. The plan does not show the inputs before it, for which its first stands."""
         model, stages = self._model, np.arange(len(inputs))
         u = (inputs - model.u_ref) / model.u_scale
-        earlier = [u[np.maximum(stages - age, 0), i] for i, age in zip(model.memory.inputs, model.memory.ages, strict=True)]
+        earlier = [
+            u[np.maximum(stages - age, 0), i] for i, age in zip(model.memory.inputs, model.memory.ages, strict=True)
+        ]
         return np.column_stack([u, states, *earlier]) @ model.signals.rows.T
 
     def _worst_sequence(self, stage: int, signal: int, kind: int, past: int) -> Array:

@@ -99,7 +99,9 @@ def check_room(formulation: Formulation, model: PredictionModel, needed: Demand)
         start = start.replace("disturbance leaves", "disturbance, the noise and the loads leave")
         sources = joint_tube.sources(model, needed.response)
         parts = unit * sources.margins[:, side, index]
-        largest = [f"{sources.names[i]} ({parts[i]:.3g})" for i in np.argsort(-parts)[:3] if parts[i] >= parts.max() / 10]
+        largest = [
+            f"{sources.names[i]} ({parts[i]:.3g})" for i in np.argsort(-parts)[:3] if parts[i] >= parts.max() / 10
+        ]
         also = f" Most of it goes to: {series(largest or ['W'])}.{also}"
     raise Obstacle(
         "no_room",

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tubegen._arrays import Array
-from tubegen.verify.record import Record
+from tubegen.verify.records.record import Record
 from tubegen.verify.verdict import Refuted
 
 _EPSILON = np.finfo(float).eps
@@ -20,7 +20,7 @@ def model(record: Record) -> str:
     extent = (np.abs(stated.centre) + np.abs(stated.H).sum(axis=1)) / record.x_scale
     _require_same("W's centre", record.plant_centre, stated.centre / record.x_scale, "the spec", extent)
     _require_same("W", _generators(record.plant_H), _generators(stated.H / x_scale), "the spec", extent[:, None])
-    if record.spec.delay:
+    if record.spec.delay and record.sensed is None:
         power = np.linalg.matrix_power(scaled.A, record.spec.delay)
         size = np.linalg.matrix_power(np.abs(scaled.A), record.spec.delay).clip(max=1e3 * np.abs(power).max()) @ extent
         _require_same("W's centre after the delay", scaled.centre, power @ record.plant_centre, "the spec", size)
@@ -45,7 +45,10 @@ def model(record: Record) -> str:
 def steady_state(record: Record) -> str:
     m, balance = record.m, np.hstack([record.model.B, record.model.A - np.eye(record.n)])
     step = (record.model.origin - record.stated.origin) / record.signal_scale[: m + record.n]
-    moved = _within_rounding(record, np.abs(balance @ step), "The set-point is no steady state: the plant leaves it")
+    leaving = balance @ step
+    if record.sensed is not None:
+        leaving[: record.sensed.n] += record.sensed.bias
+    moved = _within_rounding(record, np.abs(leaving), "The set-point is no steady state: the plant leaves it")
 
     # A steady state within the scales has a norm of at most sqrt(n + m), and so have its coordinates in the basis.
     _require_same("steady_x and steady_u", record.steady.T @ record.steady, np.eye(len(record.steady.T)), "a basis", 1)
@@ -73,9 +76,12 @@ def published(record: Record) -> str:
 def published_limits(record: Record) -> str:
     boxes = record.m + record.spec.plant_n
     origin, scale = record.model.origin[:boxes], record.signal_scale[:boxes]
+    lower, upper = record.all_lower, record.all_upper
+    if record.sensed is not None and record.sensed.near is not None:  # for loads in the middle of their range
+        lower, upper = np.minimum(lower, record.sensed.near[0]), np.maximum(upper, record.sensed.near[1])
     for suffix, sign, tightened, plain in (
-        ("min", -1, record.all_lower, record.spec.limits[0]),
-        ("max", 1, record.all_upper, record.spec.limits[1]),
+        ("min", -1, lower, record.spec.limits[0]),
+        ("max", 1, upper, record.spec.limits[1]),
     ):
         listed = np.hstack([record.published[f"u_{suffix}"], record.published[f"x_{suffix}"]])
         used = origin + scale * tightened[:-1, :boxes]

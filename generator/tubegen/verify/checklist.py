@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from tubegen.errors import SpecError
-from tubegen.verify import agreement, sources, tables, terminal, travel, tube
-from tubegen.verify.reading import read_document
-from tubegen.verify.record import Record
+from tubegen.verify import agreement, estimator, sources, tables, terminal, travel, tube
+from tubegen.verify.records.reading import read_document
+from tubegen.verify.records.record import Record
 from tubegen.verify.verdict import Check, Refuted, Verdict
 
 _DESIGN_CHECKS = {
@@ -20,6 +20,8 @@ _DESIGN_CHECKS = {
     "response": tube.response,
     "closure": tube.closure,
     "rounding": tube.rounding,
+    "estimator": estimator.estimator,
+    "settling": estimator.settling,
     "margins": tube.margins,
     "published limits": agreement.published_limits,
     "published gains": agreement.published,
@@ -47,7 +49,8 @@ def check_folder(folder: str | os.PathLike[str]) -> Verdict:
 
 def check_design(record: Record) -> list[Check]:
     """The checks that need no C."""
-    checks = [_outcome(name, check, record) for name, check in _DESIGN_CHECKS.items()]
+    absent = ("estimator", "settling") * (record.sensed is None)
+    checks = [_outcome(name, check, record) for name, check in _DESIGN_CHECKS.items() if name not in absent]
     return [*checks, _outcome("guarantee", _claim, record, checks)]
 
 
@@ -74,6 +77,7 @@ def _claim(record: Record, checks: list[Check]) -> str:
     if record.guarantee == "approximate":
         return "Approximate: the limits hold as far as L(N) and rounding can be neglected."
     shown = "Exact: once a plan exists, no limit is crossed while the disturbance stays in W."
+    shown += " That includes the noise and the loads, within their bounds." * (record.sensed is not None)
     assumed = [
         f"{record.signal_names[index]} within {record.signal_scale[index] * record.reach[index]:.3g}"
         for index in np.flatnonzero(record.range_assumed[: record.m + record.spec.plant_n])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tubegen.verify.record import Record
+from tubegen.verify.records.record import Record
 from tubegen.verify.sources import Tables, just_within
 from tubegen.verify.travel import leeway
 from tubegen.verify.tube import ROUNDOFF, pending_margins
@@ -10,10 +10,10 @@ from tubegen.verify.tube import ROUNDOFF, pending_margins
 
 def memory(record: Record, code: Tables) -> None:
     spec = record.spec
-    oldest = max((age for _, age in spec.memory), default=0)
-    if not spec.delay + oldest:
+    oldest = spec.sent_samples - spec.delay
+    if not spec.sent_samples:
         return
-    code.require("SENT_SAMPLES", spec.delay + oldest)
+    code.require("SENT_SAMPLES", spec.sent_samples)
     code.require("initial_input", spec.before)
     if spec.memory:
         code.require("memory_places", np.array([(oldest - age) * record.m + i for i, age in spec.memory], float))

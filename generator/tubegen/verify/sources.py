@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from tubegen._arrays import Array
 from tubegen.verify import c_text
 from tubegen.verify.fingerprint import code_digest, design_id
-from tubegen.verify.reading import read_text
-from tubegen.verify.record import Record
+from tubegen.verify.records.reading import read_text
+from tubegen.verify.records.record import Record
 from tubegen.verify.verdict import Refuted
 
 _TABLE = re.compile(r"\bconst (?:real|uint8_t|uint16_t|uint32_t) (\w+) \[ [^\]]*\] (?:\w+ )?= \{ ([^}]*)\}")

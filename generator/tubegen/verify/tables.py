@@ -6,7 +6,8 @@ from scipy.optimize import linprog
 
 from tubegen._arrays import Array
 from tubegen.verify import sent_inputs
-from tubegen.verify.record import Record
+from tubegen.verify.estimator_tables import estimator_tables
+from tubegen.verify.records.record import Record
 from tubegen.verify.sources import Sources, Tables, just_within
 from tubegen.verify.travel import beyond_windows, leeway, window_ends, windowed
 
@@ -64,9 +65,13 @@ def tables(record: Record, sources: Sources) -> str:
         _input_rows(record, code)
     for check in (sent_inputs.memory, sent_inputs.steps, sent_inputs.delay):
         check(record, code)
-    _stage_limits(record, code)
+    _stage_limits(record, code, {"lower_bounds": record.all_lower, "upper_bounds": record.all_upper})
     _terminal_rows(record, code)
-    if record.disturbed and f"{record.name}_disturbance_ratio" in sources.code(".h"):  # the first release had none
+    if record.sensed is not None:
+        estimator_tables(record, code)
+        if record.sensed.near is not None:
+            _stage_limits(record, code, dict(zip(("near_lower", "near_upper"), record.sensed.near, strict=True)))
+    elif record.disturbed and f"{record.name}_disturbance_ratio" in sources.code(".h"):  # the first release had none
         _surprise(record, code)
     return "The plant, units, response, limits and terminal condition in the C's tables are the design's."
 
@@ -137,10 +142,10 @@ def _input_rows(record: Record, code: Tables) -> None:
         raise code.refute("ROW_ROUNDING", f"is too small for {record.precision}")
 
 
-def _stage_limits(record: Record, code: Tables) -> None:
+def _stage_limits(record: Record, code: Tables, sides: dict[str, Array]) -> None:
     """Stage k of the C holds the signals of u[k] and x[k + 1]."""
     N, signals = record.horizon, len(record.on_input)
-    for name, sign, limits in (("lower_bounds", -1, record.all_lower), ("upper_bounds", 1, record.all_upper)):
+    for sign, (name, limits) in zip((-1, 1), sides.items(), strict=True):
         expected = sign * np.where(record.on_input, limits[:-1], limits[1:])
         expected[:, record.m + record.pivots] -= leeway(record)[int(sign > 0)]
         found = sign * code.values(name)[: N * signals]

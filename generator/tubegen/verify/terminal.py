@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 
 from tubegen._arrays import Array
 from tubegen._progress import track
-from tubegen.verify.record import Record
+from tubegen.verify.records.record import Record
 from tubegen.verify.travel import windowed
 from tubegen.verify.verdict import Refuted
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tubegen._arrays import Array
-from tubegen.verify.record import Record
+from tubegen.verify.records.record import Record
 from tubegen.verify.tube import ROUNDOFF
 from tubegen.verify.verdict import Refuted
 

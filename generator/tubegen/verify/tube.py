@@ -2,12 +2,15 @@
 
 After a disturbance w, stage i of the next plan is stage i + 1 of this one plus the response at i times w. That plan
 obeys the dynamics if the response does, and the limits if each stage's exceed the next one's by the response's support.
+Behind an estimator the margins are joint, and each stage's must cover the whole deviation of the true signal by itself.
 """
 
 import numpy as np
 
 from tubegen._arrays import Array
-from tubegen.verify.record import Record
+from tubegen.verify.impulses import pending_extremes, plan_extremes
+from tubegen.verify.records.record import Record
+from tubegen.verify.records.sensing import Sensed
 from tubegen.verify.verdict import Refuted
 
 ROUNDOFF = {"float32": 2.0**-24, "float64": 2.0**-53}
@@ -52,6 +55,8 @@ def closure(record: Record) -> str:
 
 
 def margins(record: Record) -> str:
+    if record.sensed is not None and record.disturbed:
+        return _joint_margins(record, record.sensed)
     moves = record.model.outputs @ np.concatenate([record.input_response, record.state_response[:-1]], axis=1)
     needed = record.support(np.concatenate([-moves, moves], axis=1)) + np.tile(record.drift, 2)
     needed[0] += np.tile(record.reserve, 2)
@@ -74,8 +79,35 @@ def margins(record: Record) -> str:
     return f"All {count * record.horizon} margins ({count} limits, {record.horizon} stages) cover the response."
 
 
+def _joint_margins(record: Record, sensed: Sensed) -> str:
+    moves = record.model.outputs @ np.concatenate([record.input_response, record.state_response[:-1]], axis=1)
+    rounded = np.cumsum(np.abs(moves) @ record.widening + record.drift, axis=0) + record.reserve
+    rounded = np.pad(rounded, ((1, 0), (0, 0))) + (record.spec.delay + 1) * record.lag + sensed.blur
+    plain, tables = np.concatenate([-record.model.lower, record.model.upper]), {"": record.sides(slice(None))}
+    if sensed.near is not None:
+        tables[", near the estimated loads,"] = np.concatenate([-sensed.near[0], sensed.near[1]], axis=1)
+    for kind, limits in tables.items():
+        needed = plan_extremes(record, bool(kind)) + np.tile(rounded, 2)
+        if kind:  # the input that is applied is exact
+            needed[0, np.tile(record.spec.is_actuator, 2)] = 0.0
+        shortfall = np.where(np.isfinite(plain), needed - (plain - limits), 0.0)
+        for stage, side in np.argwhere(~(shortfall <= 1e-9 * needed + 1e-14 * (1 + np.nan_to_num(np.abs(plain))))):
+            amount = record.in_user_units(side, shortfall[stage, side])
+            raise Refuted(
+                f"The margin of {record.limit_name(side)} at stage {stage}{kind} is too small by {amount:.3g}."
+            )
+    count = int(np.isfinite(plain).sum())
+    return (
+        f"All {count * record.horizon * len(tables)} margins ({count} limits, {record.horizon} stages) cover the "
+        f"disturbance, the noise{' and the loads' * bool(sensed.loads)} together, for the true signals."
+    )
+
+
 def pending_margins(record: Record) -> Array:
     """(delay + 1, sides): up to a plan's start, each disturbance spreads with no input to answer it."""
+    if record.sensed is not None and record.disturbed:
+        samples = np.arange(1, record.spec.delay + 2)[:, None]
+        return (1 - 1e-9) * pending_extremes(record) + np.tile(samples * record.lag + record.sensed.blur, 2)
     rows = np.vstack([-record.model.outputs, record.model.outputs])[:, record.m :]
     found = [np.tile(record.lag, 2)]
     for _ in range(record.spec.delay):

@@ -41,7 +41,9 @@ def features(design: DesignValue, solver: SolverTables) -> list[Feature]:
         Feature("TRACKING", layout.tracking, "theta is a decision variable"),
         Feature("SEEKS_EASY_PLAN", layout.tracking or solver.soft is not None, "a first plan has a simpler cost"),
         Feature("HAS_FIXED_SET_POINT", terminal_set and not layout.tracking),
-        Feature("HAS_SURPRISE", design.problem.disturbance is not None and model.estimator is None, "W, and exact states"),
+        Feature(
+            "HAS_SURPRISE", design.problem.disturbance is not None and model.estimator is None, "W, and exact states"
+        ),
         Feature("HAS_OFF_CENTRE_DISTURBANCE", bool(model.plant_w.center.any())),
         Feature("HAS_SKEWED_DISTURBANCE", len(surprise_bounds(design).directions) > 0, "W is no box"),
         Feature("HAS_RANGES", bool(checked_ranges(design).any()), "the guarantee rests on ranges that no limit proves"),

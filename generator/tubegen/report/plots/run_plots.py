@@ -13,11 +13,13 @@ from matplotlib.ticker import MaxNLocator
 from tubegen._arrays import Array
 from tubegen.errors import SpecError
 from tubegen.model.signals import Signal
+from tubegen.problem.problem import has_estimator
 from tubegen.report.plots.figures import COLORS, LIMIT_COLOR, SOFT_LIMIT_COLOR
 from tubegen.simulation.crossings import at_rest, signals_of
 from tubegen.simulation.outcome import SimulationResult
 
 _MOST_PANELS = 24
+_MOST_LOADS = 6
 _MOST_POINTS = 1500
 _ESCAPED = 1e100
 _LINEAR_RATIOS = 20  # a larger ratio gets a logarithmic axis, on which the edge of W stays in sight
@@ -35,12 +37,16 @@ def draw_envelopes(
         draw_close_up(figure, results, signals[0])
         return
     with_ratio = with_ratio and not names and any(result._has_ratio for result in results)
-    panels = len(signals) + with_ratio
+    loads = range(0 if names else min(len(problem.plant.loads), _MOST_LOADS))
+    panels = len(signals) + len(loads) + with_ratio
     columns = 1 if panels < 4 else 2 if panels < 7 else 3
     rows = math.ceil(panels / columns)
     figure.set_size_inches(8 if columns == 1 else 10, 3.4 if rows == 1 else 0.7 + 1.65 * rows)
     for index, signal in enumerate(signals):
         _draw_panel(figure.add_subplot(rows, columns, index + 1), results, signal, index >= panels - columns)
+    for load in loads:
+        index = len(signals) + load
+        _draw_load_panel(figure.add_subplot(rows, columns, index + 1), results[0], load, index >= panels - columns)
     if with_ratio:
         _draw_ratio_panel(figure.add_subplot(rows, columns, panels), results)
     _legend(figure)
@@ -135,6 +141,12 @@ def _draw_panel(axes: Axes, results: Sequence[SimulationResult], signal: Signal,
         axes.set_xlabel("time" if results[0]._experiment.problem.plant.dt else "step")
 
 
+def _draw_load_panel(axes: Axes, result: SimulationResult, load: int, is_lowest: bool) -> None:
+    plant = result._experiment.problem.plant
+    _draw_envelope(axes, result, result.loads[..., load].copy(), True, "_nolegend_", 0)
+    axes.set(title=f"{plant.loads[load]} (load)", xmargin=0, xlabel=("time" if plant.dt else "step") * is_lowest)
+
+
 def _draw_ratio_panel(axes: Axes, results: Sequence[SimulationResult]) -> None:
     for order, (result, label) in enumerate(zip(results, _labels(results), strict=True)):
         if result._has_ratio:
@@ -147,10 +159,11 @@ def _draw_ratio_panel(axes: Axes, results: Sequence[SimulationResult]) -> None:
         axes.set_yscale("symlog", linthresh=1.0)
         axes.yaxis.set_major_formatter("{x:,.0f}")
         top = 2 * largest
-    axes.axhline(1.0, color=LIMIT_COLOR, linestyle="-.", linewidth=1.1, zorder=4, label="edge of W")
+    bound = "a bound" if has_estimator(results[0]._experiment.problem) else "W"
+    axes.axhline(1.0, color=LIMIT_COLOR, linestyle="-.", linewidth=1.1, zorder=4, label=f"edge of {bound}")
     axes.axhspan(1.0, top, color=LIMIT_COLOR, alpha=0.06, linewidth=0)
     dt = results[0]._experiment.problem.plant.dt
-    axes.set(title="disturbance ratio (above 1: W exceeded)", xlabel="time" if dt else "step", ylim=(0, top))
+    axes.set(title=f"disturbance ratio (above 1: {bound} exceeded)", xlabel="time" if dt else "step", ylim=(0, top))
     axes.set_xlim(0, max(result._experiment.steps for result in results) * (dt or 1))
 
 
@@ -181,6 +194,13 @@ def _draw_set_point(axes: Axes, result: SimulationResult, signal: Signal) -> Non
     initial = result._design._scaled.target or (result._design.x_ref, result._design.u_ref)
     points = dict(sorted({0: initial, **result._set_points}.items()))
     values = [at_rest(signal, *point) for point in points.values()]
+    model, loads = result._design._scaled.model, result._experiment.problem.loads
+    if loads is not None:  # the steady state that holds the outputs moves with them, so only those have a line
+        assert model.estimator is not None
+        moves = np.concatenate([model.u_scale, model.plant_scale])[:, None] * model.estimator.sensing.shift
+        row = np.concatenate([signal.input_row, signal.state_row]) * (signal.kind != "step")
+        if np.any(np.abs(row @ moves) > 1e-9 * (np.abs(row) @ np.abs(moves))):
+            return
     time = np.array([*points, result._experiment.steps]) * (result._experiment.problem.plant.dt or 1)
     axes.step(time, [*values, values[-1]], ":", where="post", color="#333333", lw=1, zorder=4, label="set-point")
 

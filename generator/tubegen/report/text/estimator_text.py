@@ -61,7 +61,9 @@ def estimator_table(design: DesignValue, summary: EstimatorSummary | None) -> li
     def steps(count: int) -> str:
         return counted(count, "step") + f" ({duration_text(count, dt)})" * (dt is not None)
 
-    noises = [f"{name} to {noise:.4g}" if noise else name for name, noise in zip(summary.measured, summary.noise, strict=True)]
+    noises = [
+        f"{name} to {noise:.4g}" if noise else name for name, noise in zip(summary.measured, summary.noise, strict=True)
+    ]
     facts: list[tuple[str, ...]] = [("measures", series(noises, _MOST_NAMED))]
     for i, name in enumerate(summary.loads):
         assert loads is not None
@@ -90,7 +92,9 @@ def sensing_assumptions(design: DesignValue) -> list[str]:
     spans = []
     for i in np.flatnonzero(allowed):
         is_direct = np.count_nonzero(sensing.C[i]) == 1 and sensing.names[i] in design.problem.plant.states
-        spans.append(f"{sensing.names[i]} within {far[i] / (1 if is_direct else np.count_nonzero(sensing.C[i]) + 3):.3g}")
+        spans.append(
+            f"{sensing.names[i]} within {far[i] / (1 if is_direct else np.count_nonzero(sensing.C[i]) + 3):.3g}"
+        )
     if spans:
         found.append(
             f"The rounding of readings to {precision} is allowed for with {', '.join(spans)} of zero. Farther out it "

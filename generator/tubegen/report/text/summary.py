@@ -12,7 +12,12 @@ from tubegen.model import tube
 from tubegen.model.design import DesignValue, Polytope
 from tubegen.model.promise import range_texts
 from tubegen.model.signals import Kind
-from tubegen.report.text.estimator_text import EstimatorSummary, margin_sources, sensing_assumptions, summarise_estimator
+from tubegen.report.text.estimator_text import (
+    EstimatorSummary,
+    margin_sources,
+    sensing_assumptions,
+    summarise_estimator,
+)
 
 Matrix = list[list[float]]
 

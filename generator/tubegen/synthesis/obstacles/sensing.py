@@ -57,11 +57,12 @@ def _offsets(formulation: Formulation, sensing: Sensing) -> list[str]:
                 "uncancelled",
                 f"The inputs cannot cancel the load {load}: no steady state holds {series(held)} against it. "
                 + "Name the outputs to hold in a table, as in reference.y = { name = value }, or give the others no "
-                "weight in controller.Qy. " * (len(held) > 1)
-                + "A load that may leave an offset belongs in W.",
+                "weight in controller.Qy. " * (len(held) > 1) + "A load that may leave an offset belongs in W.",
             )
         if missed.size:
             moves = [f"{formulation.outputs[i].name} by {offsets[i]:.3g}" for i in missed]
             choice = " plant.outputs says what to hold." * (not formulation.has_outputs)
-            notes.append(f"The inputs cannot hold every output: at rest, a unit of {load} moves {series(moves)}.{choice}")
+            notes.append(
+                f"The inputs cannot hold every output: at rest, a unit of {load} moves {series(moves)}.{choice}"
+            )
     return notes

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from tubegen._arrays import Array
-from tubegen.verify.reading import Table
+from tubegen.verify.records.reading import Table
 
 _MOST_STATES = 2000
 _LONGEST_DELAY = 10_000
@@ -50,6 +50,8 @@ class Stated:
             plant.refuse("B", "is empty")
         self.du = _sides(limits, "du", m)
         self._read_memory(plant, bool(np.isfinite(self.du).any()) or spec.table("controller").has("R_du"))
+        self.has_estimator = spec.has("sensors") or spec.has("loads")
+        self.sent_samples = self.delay + max((age for _, age in self.memory), default=0) + self.has_estimator
         A, B = plant.array("A", (n, n)), plant.array("B", (n, m))
         if plant.flag("continuous", False):
             held = expm(np.block([[A, B], [np.zeros((m, n + m))]]) * plant.number("dt"))
@@ -88,7 +90,7 @@ class Stated:
             or np.ptp(delays) > _MOST_STATES / self.m
         ):
             plant.refuse("delay", "must be whole samples, within the limits of a spec")
-        self.delay = int(delays.min())
+        self.delays, self.delay = delays, int(delays.min())
         self._further = [int(delay) - self.delay for delay in delays]
         depths = [max(further, int(has_steps)) for further in self._further]
         ages = ((age, i) for i, depth in enumerate(depths) for age in range(1, depth + 1))

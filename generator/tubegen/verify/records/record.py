@@ -4,10 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tubegen._arrays import Array
-from tubegen.verify.reading import Table
-from tubegen.verify.stated import Stated, System
+from tubegen.verify.records.reading import Table
+from tubegen.verify.records.sensing import Sensed
+from tubegen.verify.records.stated import Stated, System
 
-FORMATS = (1, 2)
+FORMATS = (1, 2, 3)
 _SIDES = (("lower", -1), ("upper", 1))
 
 
@@ -16,7 +17,7 @@ class Record:
 
     def __init__(self, document: Table) -> None:
         if (found := document.count("format")) not in FORMATS:
-            document.refuse("format", f"is {found}, and this version of tubegen reads formats 1 and 2")
+            document.refuse("format", f"is {found}, and this version of tubegen reads formats 1 to 3")
         self.document = document
         self.name = document.text("name")
         if not (self.name.isascii() and self.name.isidentifier()):
@@ -30,6 +31,11 @@ class Record:
         self._read_allowance(scaled.table("allowance"))
         self._read_terminal(scaled)
         self._read_published(document)
+        self.sensed = None
+        if self.spec.has_estimator:
+            sizes = len(self.signal_names), self.horizon
+            self.sensed = Sensed(document.table("spec"), scaled, self.u_scale, self.x_scale, *sizes)
+            self.disturbed = self.disturbed or bool(self.sensed.loads or self.sensed.noise.any())
 
     def law(self, gain: Array) -> Array:
         """The signals of a state x with the input `gain x`."""
@@ -95,9 +101,10 @@ class Record:
         )
         self.Q, self.R = model.array("Q", (n, n)), model.array("R", (m, m))
         self.R_du = model.array("R_du", (m, m)) if model.has("R_du") and spec.memory else np.zeros((m, m))
-        # W as it acts on the plant. The model's is what a plan, which starts after the delay, sees of that.
+        # W as it acts on the plant. The model's is what a plan, which starts after the delay or from an
+        # estimate, sees of that.
         self.plant_centre, self.plant_H = self.model.centre, self.model.H
-        if spec.delay:
+        if spec.delay or spec.has_estimator:
             on_plant = model.table("plant_w")
             self.plant_centre, self.plant_H = on_plant.array("center", (n,)), on_plant.array("H", (n, None))
         self.range_assumed: NDArray[np.bool_] = np.array(model.flags("range_assumed", m + n))
