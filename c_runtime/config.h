@@ -14,7 +14,7 @@
 /* clang-format off */
 
 typedef float real;
-typedef enum { OPTIMAL, SAFE, NO_PLAN, BAD_INPUT } status;
+typedef enum { OPTIMAL, SAFE, NO_PLAN, BAD_INPUT, BAD_REFERENCE, SETTLING } status;
 
 #define BUDGET 100u
 #define REAL_MAX FLT_MAX
@@ -35,8 +35,8 @@ typedef enum { OPTIMAL, SAFE, NO_PLAN, BAD_INPUT } status;
 #ifndef HAS_FIXED_SET_POINT
 #define HAS_FIXED_SET_POINT 0
 #endif
-#ifndef HAS_DISTURBANCE
-#define HAS_DISTURBANCE 1                    /* the spec has a W */
+#ifndef HAS_SURPRISE
+#define HAS_SURPRISE 1                       /* W, and exact states */
 #endif
 #ifndef HAS_OFF_CENTRE_DISTURBANCE
 #define HAS_OFF_CENTRE_DISTURBANCE 0
@@ -191,9 +191,30 @@ typedef enum { OPTIMAL, SAFE, NO_PLAN, BAD_INPUT } status;
 #ifndef HAS_SPARE_INPUTS
 #define HAS_SPARE_INPUTS 0                   /* more than the outputs need */
 #endif
+#ifndef HAS_ESTIMATOR
+#define HAS_ESTIMATOR 0                      /* the spec has sensors or loads */
+#endif
+#ifndef HAS_WATCH
+#define HAS_WATCH 0                          /* and bounds on them */
+#endif
+#ifndef KEEPS_SAFE_PLANS
+#define KEEPS_SAFE_PLANS 0                   /* and a guarantee */
+#endif
+#ifndef HAS_SENSOR_FEEDTHROUGH
+#define HAS_SENSOR_FEEDTHROUGH 0
+#endif
+#ifndef HAS_OUTAGE_GAINS
+#define HAS_OUTAGE_GAINS 0                   /* for a reading that stays away */
+#endif
+#ifndef HAS_LOADS
+#define HAS_LOADS 0
+#endif
+#ifndef HAS_MEASURED_LOADS
+#define HAS_MEASURED_LOADS 0
+#endif
 
 #define NX 5u                                /* states */
-#define PLANT_STATES 5u                      /* those that are measured */
+#define PLANT_STATES 5u                      /* the plant's own */
 #define NU 2u                                /* inputs */
 #define NTHETA 2u                            /* coordinates of a steady state */
 #define HORIZON 10u                          /* N */
@@ -299,6 +320,21 @@ typedef enum { OPTIMAL, SAFE, NO_PLAN, BAD_INPUT } status;
 #define SOFT_TAIL_AT 210u                    /* terminal rows: those signals after the horizon, and at rest */
 #define SOFT_TAIL_ROWS 18u
 #define CROSSED_PRICE 0.031f                 /* the factor on the price of a limit that x is beyond already */
+#define NM 2u                                /* values that a step takes */
+#define ND 2u                                /* loads */
+#define READINGS 3u                          /* those values, then any measured loads */
+#define ESTIMATES 4u                         /* the plant's own states, then any loads */
+#define SURPRISES 5u                         /* the readings, then any loads */
+#define FIRST_GAINS 3u                       /* steps after init with a gain of their own */
+#define OUTAGE_GAINS 1u                      /* readings with a gain for while they are missing */
+#define PROBATION 243u                       /* steps without a surprise that settle any estimate */
+#define CONTRACTION 0.97f                    /* of the doubt, in each step */
+#define FIRST_DOUBT 450.0f                   /* once the first gains have been used */
+#define UNKNOWN_LOAD_DOUBT 270.0f            /* after a start that does not give the loads */
+#define MOST_DOUBT 3200.0f                   /* beyond it a probation is over sooner */
+/* of their bounds: innovations may be this large after a reading was left out */
+#define OUTLIER_FIT 1.5f
+#define FRAME_RESOLUTION 9.5e-07f            /* what a move of the origin may miss a free direction by */
 
 /* The steady state that the design is made around, in the user's units */
 extern const real state_origin[NX];
@@ -425,6 +461,36 @@ extern const real met_lower[STAGE_SIZE];                 /* The soft limits on x
 extern const real met_upper[STAGE_SIZE];                 /* Their upper ones */
 extern const real steady_soft_lower[STAGE_SIZE];         /* The tightest soft lower bound of each entry of a stage */
 extern const real steady_soft_upper[STAGE_SIZE];         /* The tightest soft upper bound */
+extern const real sensor_rows[NM * PLANT_STATES];        /* From x to the readings, in the user's units */
+extern const real sensor_input_rows[NM * NU];            /* From the input that acted before */
+extern const uint32_t acted_places[NU];                  /* Where c->sent has that input */
+extern const real readings_at_origin[NM];                /* The readings there, without the states that travel */
+extern const real travelling_readings[NM * PLANT_STATES]; /* What those add, per unit of the user's */
+/* L: the stationary gain, the first ones, and those for an outage */
+extern const real estimator_gains[(1u + FIRST_GAINS + OUTAGE_GAINS) * ESTIMATES * READINGS];
+extern const uint16_t outage_gain_of[READINGS];          /* Which of those each reading's outage takes */
+extern const real first_guess[NX];                       /* The estimate after init */
+extern const real wild_innovations[NM];                  /* No state within several ranges explains a larger one */
+extern const real estimate_sizes[NU + PLANT_STATES];     /* Rounding is allowed for up to this (u, x) */
+extern const real innovation_centres[READINGS];          /* The middle of each innovation's bounds */
+extern const real innovation_bounds[READINGS];           /* How far from that it can be */
+extern const real innovation_growth[READINGS];           /* What a unit of doubt adds to that */
+extern const real missed_doubt[READINGS];                /* Per unit of an innovation that is withheld */
+/* X and U, widened by what the estimate's error can add to a plan */
+extern const real outer_lower[STAGE_SIZE];
+extern const real outer_upper[STAGE_SIZE];               /* The same, from above. Ranges stand in for absent limits */
+extern const real load_middles[ND];                      /* The middle of each load's range, in the user's units */
+extern const real load_scale[ND];                        /* Half its width */
+extern const real load_inverse_scale[ND];                /* 1 / load_scale */
+extern const uint16_t measured_loads[READINGS - NM];     /* Which are given */
+extern const real load_effects[PLANT_STATES * ND];       /* E */
+extern const real load_shifts[STAGE_SIZE * ND];          /* S, for each entry of a stage */
+extern const real load_moves[ND * (NU + PLANT_STATES)];  /* S', for (u, x) in the user's units */
+extern const real load_of_steady_state[ND * (NU + PLANT_STATES)]; /* Its left inverse */
+extern const real load_bounds[ND];                       /* The most that each load's estimate can be */
+extern const real load_doubt[ND];                        /* Per unit of a change of that estimate */
+extern const real near_lower[STAGES_END];                /* As lower_bounds, for z plus its shift */
+extern const real near_upper[STAGES_END];                /* As upper_bounds, likewise */
 
 typedef struct {
     uint32_t budget;                         /* the most iterations in a step, less the reserve */
@@ -443,6 +509,24 @@ typedef struct {
     bool has_moved;                          /* the origin has, since init */
     bool leans;                              /* `overshoot` is not zero */
     bool has_stepped;                        /* since init, or a start from a state */
+    bool is_predicted;                       /* `estimate` is already for the next step's measurement */
+    bool was_wild;                           /* the last step dropped a reading as impossible */
+    bool is_surprised;                       /* by an innovation of the last step */
+    bool has_suspect_update;                 /* and not of the one before */
+    bool is_promised;                        /* the guarantee has held since a plan met its bounds */
+    bool is_clear;                           /* no sample before the plan's start is expected beyond a limit */
+    bool lacks_load[1];                      /* per measured load: it was last given as NaN */
+    size_t first_steps;                      /* how many of the first gains have been used */
+    size_t last_missing;                     /* which reading was, of those with a gain for that */
+    uint32_t probation;                      /* steps without a surprise that are still needed */
+    real doubt;                              /* a bound on the estimate's error beyond the usual; the margins cover 1 */
+    real estimate[5];                        /* of x */
+    real load[1];                            /* the estimate of d */
+    real suspect_update[6];                  /* what that surprise did to both */
+    real given_loads[1];                     /* those that are measured, scaled */
+    real surprises[2];                       /* of the last step, for each reading and load */
+    real allowed[2];                         /* the most that each may be */
+    real readings_at_origin[1];              /* what the sensors would read there */
     bool knows_given;                        /* `given_way` is that of the last solve */
     bool lacks_given;                        /* the trial plan has yet to feel those limits' prices */
     bool heeds_preview;                      /* this solve's cost has the trajectory's term */

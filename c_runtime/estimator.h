@@ -39,11 +39,12 @@ COLD void guess_state(controller *c)
 #endif
 #if HAS_WATCH
     c->doubt = FIRST_DOUBT;
+    c->has_suspect_update = false;
 #endif
 }
 
 /* To this step's instant, unless it is there already. False if the input is too far out for the rounding margins. */
-INLINED bool predict_state(controller *c)
+OUT_OF_LINE bool predict_state(controller *c)
 {
     bool covered = true;
     if (!c->is_predicted) {
@@ -101,7 +102,7 @@ OUT_OF_LINE void find_innovations(const controller *c, const real *measured, rea
 
 #if HAS_TRAVEL
 /* Keeps the origin near the estimate. */
-INLINED void follow_estimated_state(controller *c)
+OUT_OF_LINE void follow_estimated_state(controller *c)
 {
     real state[NX];
     for (size_t i = 0u; i < NX; i++) {
@@ -166,7 +167,7 @@ INLINED size_t gain_for_outage(controller *c, const bool *is_missing)
 }
 #endif
 
-INLINED void update_state(controller *c, const real *gain, const real *innovations)
+OUT_OF_LINE void update_state(controller *c, const real *gain, const real *innovations)
 {
     NO_UNROLL
     for (size_t i = 0u; i < PLANT_STATES; i++) {
@@ -184,6 +185,50 @@ INLINED void update_state(controller *c, const real *gain, const real *innovatio
     follow_estimated_state(c);
 #endif
 }
+
+#if HAS_WATCH
+/* A first surprise may be a knock or an outlier, and is believed. This notes what it does to the estimate. */
+COLD void note_suspect_update(controller *c, const real *innovations)
+{
+    real surprising[READINGS];
+    NO_UNROLL
+    for (size_t i = 0u; i < READINGS; i++) {
+        surprising[i] = ((i < NM) && (c->surprises[i] > c->allowed[i])) ? innovations[i] : ZERO;
+    }
+    product(c->suspect_update, estimator_gains, surprising, ESTIMATES, READINGS);
+}
+
+/* The next readings tell which. If they fit the estimate without that update, and better so, it is taken back. */
+COLD void take_back_outlier(controller *c, real *innovations, const bool *is_missing)
+{
+    const real no_input[NU] = {0};
+    real effect[NX] = {0};
+    real without[NM];
+    real share_with = ZERO;
+    real share_without = ZERO;
+    copy(effect, c->suspect_update, PLANT_STATES);
+    advance_state(effect, no_input, effect);
+#if HAS_LOADS
+    add_product(effect, load_effects, &c->suspect_update[PLANT_STATES], PLANT_STATES, ND);
+#endif
+    product(without, sensor_rows, effect, NM, PLANT_STATES);
+    NO_UNROLL
+    for (size_t i = 0u; i < NM; i++) {
+        const real allowed = innovation_bounds[i] + innovation_growth[i];
+        without[i] = is_missing[i] ? ZERO : (without[i] + innovations[i]);
+        share_with = clamp(magnitude(innovations[i]) / allowed, share_with, REAL_MAX);
+        share_without = clamp(magnitude(without[i]) / allowed, share_without, REAL_MAX);
+    }
+    if ((share_without < share_with) && (share_without <= OUTLIER_FIT) && (count_missing(is_missing, NM) == 0u)) {
+        copy(innovations, without, NM);
+        add_scaled(c->estimate, -ONE, effect, PLANT_STATES);
+#if HAS_LOADS
+        add_scaled(c->load, -ONE, &c->suspect_update[PLANT_STATES], ND);
+#endif
+        c->probation = PROBATION;
+    }
+}
+#endif
 
 /* From a guess, which only the readings that are there can improve. */
 COLD void begin_estimating(controller *c, const real *measured, real *innovations, bool *is_missing)
@@ -204,6 +249,46 @@ COLD void begin_estimating(controller *c, const real *measured, real *innovation
     }
 }
 
+/* From an estimate. Two wild readings in a row are taken to be right, and the estimate is then a guess again. */
+INLINED void go_on_estimating(controller *c, const real *measured, real *innovations, bool *is_missing)
+{
+    const bool is_first = c->first_steps < FIRST_GAINS;
+    size_t gain = is_first ? (c->first_steps + 1u) : 0u;
+    c->first_steps += is_first ? 1u : 0u;
+    find_innovations(c, measured, innovations, is_missing);
+#if HAS_WATCH
+    const bool was_surprised = c->is_surprised;
+    if (c->has_suspect_update) {
+        take_back_outlier(c, innovations, is_missing);
+    }
+    if (is_first) {
+        forget_surprises(c); /* nothing can be one yet */
+    } else {
+        watch_innovations(c, innovations, is_missing);
+    }
+#endif
+    const bool is_wild = drop_wild_readings(innovations);
+#if HAS_WATCH
+    if (is_wild || (is_first && (count_missing(is_missing, READINGS) > 0u))) { /* the first doubt needs them all */
+        c->probation = PROBATION;
+    }
+    c->has_suspect_update = c->is_surprised && !was_surprised;
+    if (c->has_suspect_update) {
+        note_suspect_update(c, innovations);
+    }
+#endif
+#if HAS_OUTAGE_GAINS
+    gain = is_first ? gain : gain_for_outage(c, is_missing);
+#endif
+    if (is_wild && c->was_wild) {
+        guess_state(c);
+        (void)predict_state(c);
+    } else {
+        c->was_wild = is_wild;
+        update_state(c, &estimator_gains[gain * GAIN_SIZE], innovations);
+    }
+}
+
 /* One step of the estimator. False if a sensor's reading is missing. */
 INLINED bool observe(controller *c, const real *measured)
 {
@@ -211,35 +296,7 @@ INLINED bool observe(controller *c, const real *measured)
     bool is_missing[READINGS];
     const bool input_is_covered = predict_state(c);
     if (c->first_steps > 0u) {
-        const bool is_first = c->first_steps < FIRST_GAINS;
-        size_t gain = is_first ? (c->first_steps + 1u) : 0u;
-        c->first_steps += is_first ? 1u : 0u;
-        find_innovations(c, measured, innovations, is_missing);
-#if HAS_WATCH
-        if (!is_first) {
-            watch_innovations(c, innovations, is_missing);
-        }
-#endif
-        const bool is_wild = drop_wild_readings(innovations);
-#if HAS_WATCH
-        if (is_first) {
-            watch_first_innovations(c, !is_wild && (count_missing(is_missing, READINGS) == 0u));
-        } else if (is_wild) {
-            begin_probation(c);
-        } else {
-            /* watch_innovations has seen all that there is */
-        }
-#endif
-#if HAS_OUTAGE_GAINS
-        gain = is_first ? gain : gain_for_outage(c, is_missing);
-#endif
-        if (is_wild && c->was_wild) { /* twice in a row: the readings are right, and the estimate is lost */
-            guess_state(c);
-            (void)predict_state(c);
-        } else {
-            c->was_wild = is_wild;
-            update_state(c, &estimator_gains[gain * GAIN_SIZE], innovations);
-        }
+        go_on_estimating(c, measured, innovations, is_missing);
 #if HAS_WATCH
     } else {
         forget_surprises(c);

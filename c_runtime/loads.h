@@ -9,6 +9,7 @@
  * c->load is their estimate. Each is taken from the middle of its range, and is 1 at its end.
  */
 
+#if HAS_LOADS
 /* Gives both plans the shifts for that estimate. */
 OUT_OF_LINE void shift_for_loads(controller *c)
 {
@@ -60,6 +61,7 @@ COLD bool store_loads(controller *c, const real *d)
     }
     return valid;
 }
+#endif
 #endif
 
 #endif

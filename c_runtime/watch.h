@@ -27,6 +27,8 @@ INLINED void begin_probation(controller *c)
 
 COLD void forget_surprises(controller *c)
 {
+    c->is_surprised = false;
+    c->has_suspect_update = false;
     NO_UNROLL
     for (size_t i = 0u; i < SURPRISES; i++) {
         c->surprises[i] = ZERO;
@@ -34,29 +36,23 @@ COLD void forget_surprises(controller *c)
     }
 }
 
-/* While the first gains are in use nothing can be a surprise, but the first doubt needs every reading. */
-INLINED void watch_first_innovations(controller *c, bool is_complete)
-{
-    forget_surprises(c);
-    if (!is_complete) {
-        c->probation = PROBATION;
-    }
-}
-
 INLINED void watch_innovations(controller *c, const real *innovations, const bool *is_missing)
 {
     real doubt = CONTRACTION * c->doubt;
-    bool failed = false;
+    bool surprised = false;
+    bool incomplete = false;
     NO_UNROLL
     for (size_t i = 0u; i < READINGS; i++) {
         c->allowed[i] = innovation_bounds[i] + (innovation_growth[i] * c->doubt);
         c->surprises[i] = is_missing[i] ? ZERO : magnitude(innovations[i] - innovation_centres[i]);
-        failed = failed || (c->surprises[i] > c->allowed[i]) || (is_missing[i] && (c->probation > 0u));
+        surprised = surprised || (c->surprises[i] > c->allowed[i]);
         if (is_missing[i]) {
+            incomplete = true;
             doubt += missed_doubt[i] * (c->allowed[i] + magnitude(innovation_centres[i]));
         }
     }
-    if (failed || (doubt > MOST_DOUBT)) {
+    c->is_surprised = surprised;
+    if (surprised || (incomplete && (c->probation > 0u)) || (doubt > MOST_DOUBT)) {
         begin_probation(c);
     } else {
         c->probation -= ((c->doubt <= ONE) && (c->probation > 0u)) ? 1u : 0u;

@@ -8,7 +8,7 @@ from tubegen.codegen.declarations.tables import tables
 from tubegen.solver.tables import solver_tables
 
 # The first gives the values. The others add the names that it lacks.
-SAMPLES = ("everything", "impulses", "equality", "travelling", "posed")
+SAMPLES = ("everything", "impulses", "equality", "travelling", "posed", "sensed")
 ALWAYS_ON = ("HAS_RANGES", "HAS_TRAVEL", "HAS_FREE_DIRECTIONS", "HAS_RAILS", "HAS_SINGLE_DIRECTIONS")
 
 HEAD = """\
@@ -28,7 +28,7 @@ HEAD = """\
 /* clang-format off */
 
 typedef float real;
-typedef enum { OPTIMAL, SAFE, NO_PLAN, BAD_INPUT } status;
+typedef enum { OPTIMAL, SAFE, NO_PLAN, BAD_INPUT, BAD_REFERENCE, SETTLING } status;
 
 #define BUDGET 100u
 #define REAL_MAX FLT_MAX

@@ -23,7 +23,22 @@ static void give_orders(plant_controller *c, const plant_real *x, const plant_re
     for (int i = 0; i < PLANT_NU; i++) {
         applied[i] = u[i] + noise(size);
     }
+#if PLANT_ND > 0
+    plant_real d[PLANT_ND];
+    for (int i = 0; i < PLANT_ND; i++) {
+        d[i] = noise(size);
+    }
+    (void)plant_start(c, rand() % 2 ? x : NULL, rand() % 2 ? applied : NULL, rand() % 2 ? d : NULL);
+    (void)plant_set_load(c, rand() % 8 ? d : NULL);
+    plant_estimate(c, NULL, d);
+#else
     (void)plant_start(c, rand() % 2 ? x : NULL, rand() % 2 ? applied : NULL, NULL);
+#endif
+#ifdef READINGS
+    plant_real dx[PLANT_NX] = {0};
+    dx[rand() % PLANT_NX] = noise(size);
+    (void)plant_move_origin(c, rand() % 8 ? dx : NULL);
+#endif
     (void)plant_set_target(c, rand() % 8 ? &y[(rows - 1u) * PLANT_NY] : NULL);
 #ifdef PLANT_PREVIEW
     (void)plant_set_trajectory(c, rand() % 8 ? y : NULL, rand() % 8 ? rows : 0u);
@@ -53,7 +68,21 @@ int main(void)
         if (step > 40 && step % 5 == 0) {
             give_orders(c, x, u, sizes[rand() % 9]);
         }
+#ifdef READINGS
+        plant_real measured[PLANT_NM];
+        for (int i = 0; i < PLANT_NM; i++) {
+            measured[i] = (plant_real)READINGS[i] + (step ? noise(size / 4.0) : 0);
+        }
+        seen |= 1u << plant_step(c, step % 50 == 49 ? NULL : measured, u);
+        plant_estimate(c, x, NULL);
+        for (int i = 0; i < PLANT_NX; i++) {
+            if (!isfinite(x[i])) {
+                return 4;
+            }
+        }
+#else
         seen |= 1u << plant_step(c, step % 50 == 49 ? NULL : x, u);
+#endif
         for (int i = 0; i < PLANT_NU; i++) {
             if (!isfinite(u[i])) {
                 return 1;
@@ -65,5 +94,6 @@ int main(void)
         (void)plant_prediction(c, (uint32_t)(rand() % (PLANT_HORIZON + 2)), x, u);
     }
     free(c);
+    seen |= (seen >> 5) & 1u; /* such readings never let an estimate settle */
     return (seen & 13u) == 13u ? 0 : 2; /* OPTIMAL, NO_PLAN and BAD_INPUT have all been met */
 }

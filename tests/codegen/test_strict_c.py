@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import tubegen
+from support.sensed import SensedPlant
 from support.tools import require_tool
 from support.variants import VARIANTS, variant
 
@@ -57,10 +58,10 @@ def test_the_sanitizers_find_nothing(name, tmp_path):
     design = variant(name)
     tubegen.generate(design, tmp_path)
     model = design._scaled.model
-    numbers = [
-        f"-D{macro}=((const double[]){{{','.join(map(repr, values.tolist()))}}})"
-        for macro, values in (("ORIGIN", model.x_ref), ("SCALE", model.x_scale))
-    ]
+    arrays = {"ORIGIN": model.x_ref, "SCALE": model.x_scale}
+    if model.estimator is not None:
+        arrays["READINGS"] = SensedPlant(design.problem, design.x_ref).read()
+    numbers = [f"-D{macro}=((const double[]){{{','.join(map(repr, v.tolist()))}}})" for macro, v in arrays.items()]
     driver = str(Path(__file__).with_name("exercise.c"))
     flags = ["-std=c99", "-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-I.", *numbers]
     run(tmp_path, "clang", [*flags, "plant.c", driver, "-o", "exercise"])

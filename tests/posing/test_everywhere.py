@@ -12,6 +12,7 @@ import pytest
 import tubegen
 from posing.specs import cell, trolley
 from support.designs import cart, designed
+from support.tampering import change_document, change_table
 from support.tools import require_tool
 from support.variants import variant
 from tubegen.boards.qemu import QemuController
@@ -23,7 +24,6 @@ from tubegen.report.text.design_text import design_html
 from tubegen.runners.emulated import EmulatedController
 from tubegen.simulation.experiment import plan_experiment
 from tubegen.verify import verify
-from tubegen.verify.fingerprint import code_digest
 
 pytestmark = pytest.mark.slow
 
@@ -79,12 +79,7 @@ def test_a_spec_without_these_keys_is_stored_in_format_1_and_has_none_of_their_c
 )
 def test_verify_refutes_a_changed_design(design, tmp_path, path, factor, check):
     tubegen.generate(design, tmp_path)
-    document = place = json.loads((tmp_path / "design.json").read_text(encoding="utf-8"))
-    *way, last = (int(part) if part.isdigit() else part for part in path.split("."))
-    for part in way:
-        place = place[part]
-    place[last] *= factor
-    (tmp_path / "design.json").write_text(json.dumps(document), encoding="utf-8")
+    change_document(tmp_path, path, factor)
     assert check in [found.name for found in verify(tmp_path).checks if not found.passed]
 
 
@@ -102,15 +97,7 @@ def test_verify_refutes_a_changed_design(design, tmp_path, path, factor, check):
 )
 def test_verify_refutes_a_changed_table_even_with_a_new_digest(design, tmp_path, table, index, value):
     tubegen.generate(design, tmp_path)
-    text = (tmp_path / "plant_tables.h").read_text(encoding="utf-8")
-    found = re.search(rf" {table}\[.*?= {{(.*?)}}", text, re.DOTALL)
-    entries = found[1].split(",")
-    entries[index] = value
-    text = text[: found.start(1)] + ",".join(entries) + text[found.end(1) :]
-    document = json.loads((tmp_path / "design.json").read_text(encoding="utf-8"))
-    document["generated"]["files"]["plant_tables.h"] = code_digest(text)
-    (tmp_path / "plant_tables.h").write_text(text, encoding="utf-8")
-    (tmp_path / "design.json").write_text(json.dumps(document), encoding="utf-8")
+    change_table(tmp_path, table, index, value)
     assert [table in check.detail for check in verify(tmp_path).checks if not check.passed] == [True]
 
 

@@ -96,8 +96,8 @@ def _show_statuses(totals):
     silent = sum(not getattr(verdict.ours, "promises_again", True) for verdict in totals[None])
     if runs:
         print(
-            f"With an estimator, {sum(run.alarms for run in runs):,} steps had a ratio above 1, and {false} of them were "
-            f"OPTIMAL or SAFE. At the default budget, {silent} runs came home and did not promise again."
+            f"With an estimator, {sum(run.alarms for run in runs):,} steps had a ratio above 1, and {false} of "
+            f"them were OPTIMAL or SAFE. At the default budget, {silent} runs came home and did not promise again."
         )
     return not false and not silent
 

@@ -30,7 +30,7 @@ def overridden(spec, **sections):
 def example(folder, /, **sections):
     spec = tomllib.loads((EXAMPLES / folder / f"{folder}.toml").read_text(encoding="utf-8"))
     plant = spec["plant"]
-    if plant.pop("continuous", False):
+    if "sensors" not in spec and plant.pop("continuous", False):  # those with sensors stay as they are typed
         A, B = np.array(plant["A"]), np.array(plant["B"])
         A, B, *_ = cont2discrete((A, B, np.eye(len(A)), 0 * B), plant["dt"])
         plant.update(A=A.tolist(), B=B.tolist())

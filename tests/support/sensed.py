@@ -38,7 +38,7 @@ def sensed_spec(seed, loads="slow", features=(), **shape):
         plant |= {"E": E, "d_op": units * (middle + rng.uniform(-0.7, 0.7, count))}
         spec["loads"] = {"d_min": units * (middle - 1), "d_max": units * (middle + 1)}
         spec["loads"]["measured"] = [loads == "measured" or (loads == "mixed" and j == 0) for j in range(count)]
-        if loads != "jumping":
+        if "jumping" not in loads:
             spec["loads"]["rate"] = units * 10 ** rng.uniform(-1.7, -0.3, count) * (loads != "constant")
     return spec
 

@@ -5,8 +5,9 @@ from functools import cache
 import numpy as np
 
 import tubegen
-from support.plants import chisci, masses, overridden, random_spec
+from support.plants import chisci, example, masses, overridden, random_spec
 from support.posed import FEATURES, posed_spec
+from support.sensed import axis_spec, sensed_spec
 
 
 def _plain(a, b, horizon, **sections):
@@ -67,6 +68,11 @@ VARIANTS = {
         plant={"delay": [1, 2, 1], "outputs": ["x1", "x3"]},
         constraints={"du_min": -0.5, "du_max": 0.8},
     ),
+    "sensed": lambda: sensed_spec(338, "mixed", FEATURES, terminal="ellipsoid", rows=True),
+    "sensed_plainly": lambda: example("balancer", plant={"delay": 0}, constraints={"du_min": None, "du_max": None}),
+    "sensed_axis": lambda: axis_spec(1, "slow", rail=True, controller={"terminal": "polytope"}),
+    "sensed_admm": lambda: sensed_spec(3, "jumping, exact state", terminal="equality", solver={"method": "admm"}),
+    "sensed_nominal": lambda: chisci(disturbance=None, sensors={"measured": ["x1"], "noise": 0}),
 }
 
 

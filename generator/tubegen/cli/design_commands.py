@@ -27,7 +27,7 @@ def init(
 
     source = _EXAMPLES.get(example.lower())
     if source is None:
-        listed = "".join(f"\n  {name:12}{_description(path)}" for name, path in _EXAMPLES.items())
+        listed = "".join(f"\n  {name:14}{_description(path)}" for name, path in _EXAMPLES.items())
         raise SpecError(f"There is no example {example!r}. Choose one of:{listed}")
     if folder.suffix.lower() == ".toml" and not folder.is_dir():
         raise SpecError(f"init takes a folder, not a file's name like {folder}. It writes {source.name} there.")

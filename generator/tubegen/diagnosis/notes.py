@@ -91,8 +91,8 @@ def _weak_sensing(design: DesignValue) -> Iterator[str]:
         values, vectors = np.linalg.eig(estimator.loop)
         slowest = (*plant.states, *plant.loads)[int(np.abs(vectors[:, np.abs(values).argmax()]).argmax())]
         yield (
-            f"The estimate of {slowest} settles slowly: the status is SETTLING for {watch.settling_steps:,} steps after "
-            "init alone, and about as long after a surprise. A start from a known state does not wait."
+            f"The estimate of {slowest} settles slowly: the status is SETTLING for {watch.settling_steps:,} steps "
+            "after init alone, and about as long after a surprise. A start from a known state does not wait."
         )
 
 

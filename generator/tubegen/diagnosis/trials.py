@@ -100,7 +100,7 @@ def merged(first: Proposal, second: Proposal) -> dict[str, dict[str, Any]]:
 
 
 def scaled_disturbance(problem: Problem, factor: float) -> Proposal:
-    """With an estimator the noise and the loads are scaled too, since the margins are linear in all of them together."""
+    """Any noise and loads are scaled too, since the margins are linear in all of them together."""
     spec, loads = problem.to_dict(), problem.loads
     scaled = {
         section: {key: factor * np.array(value) for key, value in spec[section].items() if key != "measured"}

@@ -56,10 +56,10 @@ class HostController(Closing):
         self._c["init"](self._state)
 
     def start(self, x: ArrayLike | None = None, u: ArrayLike | None = None, d: ArrayLike | None = None) -> Status:
-        """Takes over a running plant from its state x, previous input u and loads d. None keeps what the controller has.
+        """Takes over a running plant from its state x, previous input u and loads d.
 
-        So `start(u=...)` after a step tells it what was really applied. Without loads, d is not read.
-        Returns 0, or `Status.BAD_INPUT` for a value that is not finite.
+        None keeps what the controller has, so `start(u=...)` after a step tells it what was really applied. Without
+        loads, d is not read. Returns 0, or `Status.BAD_INPUT` for a value that is not finite.
         """
         state = self._ffi.NULL if x is None else self._reals(x, len(self._x), "x")
         previous = self._ffi.NULL if u is None else self._reals(u, len(self._u), "u")

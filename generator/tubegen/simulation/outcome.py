@@ -43,8 +43,11 @@ class Trace:
         sensors = len(measured_names(experiment.problem)) * has_estimator(experiment.problem)
         return cls(
             np.empty((runs, steps + 1, n)),
-            *(np.empty((runs, steps, width)) for width in (m, n, 5)),
-            *(np.zeros((runs, steps + 1, width)) for width in (len(experiment.problem.plant.loads), sensors)),
+            np.empty((runs, steps, m)),
+            np.empty((runs, steps, n)),
+            np.empty((runs, steps, 5)),
+            np.zeros((runs, steps + 1, len(experiment.problem.plant.loads))),
+            np.zeros((runs, steps + 1, sensors)),
             np.empty((runs, steps, sensors)),
         )
 
@@ -196,7 +199,7 @@ def _sensing_beyond(design: DesignValue, trace: Trace) -> NDArray[np.bool_]:
         rounding = np.nan_to_num(trace.readings.astype(precision) - trace.readings, posinf=0.0, neginf=0.0)
     beyond |= (np.abs(trace.noise[:, :-1] + rounding) > allowed).any(axis=2)
     if loads is not None:
-        beyond |= ((trace.loads < loads.d_min) | (trace.loads > loads.d_max)).any(axis=2)[:, :-1]
+        beyond |= ((trace.loads < loads.d_min) | (trace.loads > loads.d_max))[:, :-1].any(axis=2)
     beyond[:, :-1] |= beyond[:, 1:]  # each belongs to the step before too, as a disturbance does
     return beyond
 

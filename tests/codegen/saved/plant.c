@@ -478,6 +478,25 @@ OUT_OF_LINE void add_to_plan(real *plan, const real *change)
     }
 }
 
+/* ---- The bounds on a plan ---- */
+
+INLINED real unshifted(const real *plan, size_t constraint)
+{
+    return plan[constraint];
+}
+
+INLINED real upper_bound(const real *plan, size_t constraint)
+{
+    (void)plan;
+    return upper_bounds[constraint];
+}
+
+INLINED real lower_bound(const real *plan, size_t constraint)
+{
+    (void)plan;
+    return lower_bounds[constraint];
+}
+
 /* ---- The Riccati recursion: products with H^-1 C' and with C, in time linear in the horizon ----
  *
  * Write u[k] = K_lqr x[k] + b + v[k], with b = us - K_lqr xs and the stationary Riccati solution K_lqr, P_lqr for Q
@@ -608,8 +627,8 @@ OUT_OF_LINE size_t most_violated(const real *plan, real tolerance)
     real worst_violation = tolerance;
     NO_UNROLL
     for (size_t i = 0u; i < CONSTRAINTS; i++) {
-        const real above = plan[i] - upper_bounds[i];
-        const real below = lower_bounds[i] - plan[i];
+        const real above = plan[i] - upper_bound(plan, i);
+        const real below = lower_bound(plan, i) - plan[i];
         if (!((above * below) >= ZERO)) { /* the product is negative only outside the bounds; NaN enters too */
             const real violation = (above > below) ? above : below;
             /* Only one that beats the worst so far counts. */
@@ -952,8 +971,8 @@ OUT_OF_LINE void remove_constraint(controller *c, size_t place)
 
 INLINED real bound_residual(const real *plan, size_t constraint, real side)
 {
-    return (side > ZERO) ? (plan[constraint] - upper_bounds[constraint])
-                         : (lower_bounds[constraint] - plan[constraint]);
+    return (side > ZERO) ? (plan[constraint] - upper_bound(plan, constraint))
+                         : (lower_bound(plan, constraint) - plan[constraint]);
 }
 
 /* The constraint's row applied to z. */
@@ -979,7 +998,7 @@ INLINED real active_residual(const controller *c, const real *plan, size_t place
 /* The side on which a violated constraint is violated. */
 INLINED real violated_side(const real *plan, size_t constraint)
 {
-    return (plan[constraint] > upper_bounds[constraint]) ? ONE : -ONE;
+    return (plan[constraint] > upper_bound(plan, constraint)) ? ONE : -ONE;
 }
 
 /* ---- How constraints enter the working set ---- */
@@ -1091,8 +1110,8 @@ OUT_OF_LINE void shift_working_set(controller *c)
 
 INLINED bool is_violated(const real *plan, size_t constraint, real tolerance)
 {
-    return ((plan[constraint] - upper_bounds[constraint]) > tolerance) ||
-           ((lower_bounds[constraint] - plan[constraint]) > tolerance);
+    return ((plan[constraint] - upper_bound(plan, constraint)) > tolerance) ||
+           ((lower_bound(plan, constraint) - plan[constraint]) > tolerance);
 }
 
 /* Inputs tend to saturate together and for several stages. So after one input's bound, its violated neighbours are
@@ -1478,9 +1497,9 @@ COLD void improve_candidate(controller *c)
     real t = ONE;
     NO_UNROLL
     for (size_t i = 0u; i < CONSTRAINTS; i++) {
-        const bool above = trial[i] > upper_bounds[i];
+        const bool above = trial[i] > upper_bound(trial, i);
         const real side = above ? ONE : -ONE;
-        const real bound = above ? upper_bounds[i] : lower_bounds[i];
+        const real bound = above ? upper_bound(trial, i) : lower_bound(trial, i);
         const real from = side * (candidate[i] - bound);
         t = feasible_length(t, from, side * (trial[i] - bound));
     }
@@ -1489,7 +1508,8 @@ COLD void improve_candidate(controller *c)
         for (size_t i = 0u; i < (X0_AT + NX); i++) {
             trial[i] = candidate[i] + (t * (trial[i] - candidate[i]));
         }
-        if (certify(trial)) {
+        const bool passes = certify(trial);
+        if (passes) {
             if (plan_cost(c, trial) < plan_cost(c, candidate)) {
                 keep_trial_plan(c);
             }
@@ -1537,9 +1557,9 @@ COLD real limit_residual(controller *c, const real *plan, size_t constraint, rea
 {
     const size_t signal = constraint % STAGE_SIZE;
     const real room = (side > ZERO) ? true_upper[signal] : -true_lower[signal];
-    const real crossing = (side * kept_plan(c)[signal]) - room;
+    const real crossing = (side * unshifted(kept_plan(c), signal)) - room;
     const real margin = clamp(crossing, ZERO, c->margin_share * room);
-    return (side * plan[constraint]) - (room - margin);
+    return (side * unshifted(plan, constraint)) - (room - margin);
 }
 
 /* The cost of a unit of excess. An input's is UNLIMITED or more. */
@@ -1552,7 +1572,7 @@ COLD real excess_price(const controller *c, size_t constraint, real side)
 /* The only side on which z[constraint] can be beyond its limit, since the origin is inside them all. */
 COLD real outer_side(const real *plan, size_t constraint)
 {
-    return (plan[constraint] > ZERO) ? ONE : -ONE;
+    return (unshifted(plan, constraint) > ZERO) ? ONE : -ONE;
 }
 
 /* One row of F_r e, for a plan that ends at this stage. */
@@ -2289,7 +2309,7 @@ COLD real last_ratio(const controller *c)
     return ratio;
 }
 
-/* ---- One control step ---- */
+/* ---- Beginning, and taking over a running plant ---- */
 
 COLD void initialise(controller *c)
 {
@@ -2321,6 +2341,8 @@ COLD bool take_over(controller *c, const real *x, const real *u)
     }
     return valid;
 }
+
+/* ---- One control step ---- */
 
 /* The receding-horizon law: u is the first input of the optimum from x, or else of the best plan at hand. */
 OUT_OF_LINE status solve_or_fall_back(controller *c, const real *x, real *u)

@@ -35,6 +35,7 @@ extern "C" {
 #define PLANT_NU 1
 #define PLANT_NM 2 /* values that a step takes */
 #define PLANT_NY 2
+#define PLANT_ND 0
 #define PLANT_HORIZON 10
 #define PLANT_DEFAULT_BUDGET 484u
 #define PLANT_DESIGN_ID 0x0650CCB7u /* identifies design.json */

@@ -14,7 +14,7 @@
 #define PLANT_TABLES_H
 
 #define NX 2u                                    /* states */
-#define PLANT_STATES 2u                          /* those that are measured */
+#define PLANT_STATES 2u                          /* the plant's own */
 #define NU 1u                                    /* inputs */
 #define NTHETA 1u                                /* coordinates of a steady state */
 #define HORIZON 10u                              /* N */

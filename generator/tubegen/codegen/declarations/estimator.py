@@ -33,6 +33,7 @@ def estimator_constants(design: DesignValue) -> list[Constant]:
         Constant("FIRST_DOUBT", watch.first_doubt, "once the first gains have been used"),
         Constant("UNKNOWN_LOAD_DOUBT", unknown_doubt, "after a start that does not give the loads"),
         Constant("MOST_DOUBT", watch.most_doubt, "beyond it a probation is over sooner"),
+        Constant("OUTLIER_FIT", 1.5, "of their bounds: innovations may be this large after a reading was left out"),
         Constant("FRAME_RESOLUTION", max(16 * unit, 1e-9), "what a move of the origin may miss a free direction by"),
     ]
 

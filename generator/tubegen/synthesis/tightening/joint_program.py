@@ -135,14 +135,14 @@ def _terms(
     )
 
     recent = block(sparse.kron(each, (coordinates @ to_plan @ direct).T), sparse.kron(now, estimator.from_sources.T))
-    earlier = block(None, sparse.kron(sparse.eye(1, stages + 1, stages), np.vstack(spans.transpose(0, 2, 1))))
+    earlier = block(None, sparse.kron(sparse.eye(1, stages + 1, stages), spans.transpose(0, 2, 1).reshape(-1, size)))
     matrix = sparse.vstack([sparse.csr_matrix((len(in_delay) * sources, sum(own))), recent, earlier], format="csr")
     constants = np.concatenate([in_delay, flat @ to_plan @ direct, np.zeros((len(spans), count, sources))])
     lengths = np.concatenate([np.ones(lags - len(spans)), lengths])
     constants[len(in_delay) :, :, estimator.load_columns] += held * lengths[len(in_delay) :, None, None]
     constants, source = by_signal(constants), np.tile(np.arange(sources), lags)
     is_load = (source >= estimator.load_columns.start) & (source < estimator.load_columns.stop)
-    acts = np.abs(np.vstack([estimator.into_plant, estimator.into_readings])).any(axis=0)
+    acts = np.abs(np.vstack([estimator.into_plant, estimator.into_readings])).sum(axis=0) > 0
     plain, rate = (source > 0) & ~is_load & acts[source], np.tile(sensing.rate, lags)
 
     q = block(None, None, sparse.eye(own[2]))
