@@ -35,6 +35,9 @@ COLD void initialise(controller *c)
     reset_solver(c);
     store_budget(c, BUDGET);
     restart_turns(c);
+#if HAS_ESTIMATOR
+    guess_state(c);
+#endif
 #if HAS_TRAVEL
     copy(c->origin, state_origin, NX);
 #if HAS_ESTIMATOR
@@ -58,9 +61,6 @@ COLD void initialise(controller *c)
 #endif
 #if HAS_PREVIEW
     c->preview_stages = 0u;
-#endif
-#if HAS_ESTIMATOR
-    guess_state(c);
 #endif
 #if HAS_WATCH
     forget_surprises(c);

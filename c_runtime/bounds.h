@@ -6,14 +6,14 @@
 /* ---- The bounds on a plan ---- */
 
 #if HAS_LOADS
-/* A plan is of the signals less their shift: S times the estimated loads, where S d is the steady state that holds the
- * outputs against d. So no load leaves an offset. A stage then has two bounds, each of which is safe by itself:
+/* A plan is of the signals less their shift: S times the estimated loads, where S d is a steady state under d.
+ * So no load leaves an offset. A stage then has two bounds, each of which is safe by itself:
  *
  *     upper_bounds[i]          leaves room for any load within its range
  *     near_upper[i] - shift    leaves room for the loads' change from their estimate
  *
- * It takes the wider. An estimate beyond the range moves the first too, by the shift of that overload. Each of c->plans
- * holds both shifts after its end, for every entry of a stage. */
+ * It takes the wider. An estimate beyond the range draws the first in, by the shift of that overload, in case it is
+ * right. Each of c->plans holds both shifts after its end, for every entry of a stage. */
 #define SHIFTS_AT PLAN_SIZE
 #define OVERLOADS_AT (SHIFTS_AT + STAGE_SIZE)
 #define IS_OVERLOADED_AT (OVERLOADS_AT + STAGE_SIZE) /* 1 unless those are all zero */
@@ -35,7 +35,7 @@ OUT_OF_LINE real upper_bound(const real *plan, size_t constraint)
     if (constraint < STAGES_END) {
         const size_t signal = constraint % STAGE_SIZE;
         const real near = near_upper[constraint] - plan[SHIFTS_AT + signal];
-        bound = clamp(bound - plan[OVERLOADS_AT + signal], near, UNLIMITED);
+        bound = clamp(bound - clamp(plan[OVERLOADS_AT + signal], ZERO, UNLIMITED), near, UNLIMITED);
     }
     return bound;
 }
@@ -46,7 +46,7 @@ OUT_OF_LINE real lower_bound(const real *plan, size_t constraint)
     if (constraint < STAGES_END) {
         const size_t signal = constraint % STAGE_SIZE;
         const real near = near_lower[constraint] - plan[SHIFTS_AT + signal];
-        bound = clamp(bound - plan[OVERLOADS_AT + signal], -UNLIMITED, near);
+        bound = clamp(bound - clamp(plan[OVERLOADS_AT + signal], -UNLIMITED, ZERO), -UNLIMITED, near);
     }
     return bound;
 }

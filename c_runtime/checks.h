@@ -41,7 +41,12 @@ OUT_OF_LINE size_t most_violated(const real *plan, real tolerance)
 #endif
         const real above = plan[i] - upper_bound(plan, i);
         const real below = lower_bound(plan, i) - plan[i];
-        if (!((above * below) >= ZERO)) { /* the product is negative only outside the bounds; NaN enters too */
+#if HAS_LOADS
+        const bool is_inside = (above <= ZERO) && (below <= ZERO); /* an overload can make the bounds cross */
+#else
+        const bool is_inside = (above * below) >= ZERO; /* the product is negative only outside the bounds */
+#endif
+        if (!is_inside) { /* NaN enters too */
             const real violation = (above > below) ? above : below;
             /* Only one that beats the worst so far counts. */
 #if HAS_SOFT_LIMITS

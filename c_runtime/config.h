@@ -209,6 +209,9 @@ typedef enum { OPTIMAL, SAFE, NO_PLAN, BAD_INPUT, BAD_REFERENCE, SETTLING } stat
 #ifndef HAS_LOADS
 #define HAS_LOADS 0
 #endif
+#ifndef HAS_DROOP
+#define HAS_DROOP 0                          /* the set-point moves with them */
+#endif
 #ifndef HAS_MEASURED_LOADS
 #define HAS_MEASURED_LOADS 0
 #endif
@@ -325,13 +328,14 @@ typedef enum { OPTIMAL, SAFE, NO_PLAN, BAD_INPUT, BAD_REFERENCE, SETTLING } stat
 #define READINGS 3u                          /* those values, then any measured loads */
 #define ESTIMATES 4u                         /* the plant's own states, then any loads */
 #define SURPRISES 5u                         /* the readings, then any loads */
-#define FIRST_GAINS 3u                       /* steps after init with a gain of their own */
+#define FIRST_GAINS 4u                       /* steps after init with a gain of their own */
 #define OUTAGE_GAINS 1u                      /* readings with a gain for while they are missing */
 #define PROBATION 243u                       /* steps without a surprise that settle any estimate */
 #define CONTRACTION 0.97f                    /* of the doubt, in each step */
-#define FIRST_DOUBT 450.0f                   /* once the first gains have been used */
-#define UNKNOWN_LOAD_DOUBT 270.0f            /* after a start that does not give the loads */
+#define FIRST_DOUBT 430.0f                   /* once the first gains have been used */
+#define UNKNOWN_LOAD_DOUBT 280.0f            /* after a start that does not give the loads */
 #define MOST_DOUBT 3200.0f                   /* beyond it a probation is over sooner */
+#define COVERED_LOAD 1.0f                    /* the most that the bounds are for */
 /* of their bounds: innovations may be this large after a reading was left out */
 #define OUTLIER_FIT 1.5f
 #define FRAME_RESOLUTION 9.5e-07f            /* what a move of the origin may miss a free direction by */
@@ -485,7 +489,8 @@ extern const real load_inverse_scale[ND];                /* 1 / load_scale */
 extern const uint16_t measured_loads[READINGS - NM];     /* Which are given */
 extern const real load_effects[PLANT_STATES * ND];       /* E */
 extern const real load_shifts[STAGE_SIZE * ND];          /* S, for each entry of a stage */
-extern const real load_moves[ND * (NU + PLANT_STATES)];  /* S', for (u, x) in the user's units */
+extern const real load_moves[ND * (NU + PLANT_STATES)];  /* The (u, x) that holds the outputs against each */
+extern const real load_droop[(NU + NX) * ND];            /* That less S, by which the set-point moves */
 extern const real load_of_steady_state[ND * (NU + PLANT_STATES)]; /* Its left inverse */
 extern const real load_bounds[ND];                       /* The most that each load's estimate can be */
 extern const real load_doubt[ND];                        /* Per unit of a change of that estimate */
@@ -550,6 +555,7 @@ typedef struct {
     real theta_r[2];                         /* the steady state that this step's cost refers to */
     real home[2];                            /* an admissible steady state for the set-point */
     real wanted[7];                          /* the set-point as it was given, scaled: (u, x) */
+    real unloaded[7];                        /* the same, before the loads' droop */
     real overshoot[2];                       /* from the nearest admissible steady state to the set-point */
     real origin[5];                          /* the state that readings are relative to */
     real given[7];                           /* the set-point in the user's units: (u, x) */

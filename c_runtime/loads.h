@@ -16,8 +16,8 @@ OUT_OF_LINE void shift_for_loads(controller *c)
     real overload[ND];
     real is_over = ZERO;
     for (size_t j = 0u; j < ND; j++) {
-        overload[j] = c->load[j] - clamp(c->load[j], -load_bounds[j], load_bounds[j]);
-        is_over = is_within(c->load[j], load_bounds[j]) ? is_over : ONE;
+        overload[j] = c->load[j] - clamp(c->load[j], -COVERED_LOAD, COVERED_LOAD);
+        is_over = is_within(c->load[j], COVERED_LOAD) ? is_over : ONE;
     }
     NO_UNROLL
     for (size_t i = 0u; i < STAGE_SIZE; i++) {

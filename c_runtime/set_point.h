@@ -112,9 +112,19 @@ COLD void store_lean(controller *c, const real *wanted)
 
 /* The set-point becomes the steady state nearest to `wanted`, which is (u, x). c->home is an admissible one for it. If
  * they differ, each entry is first held to its own bounds, so that a far one does not draw the others in with it. */
+#if HAS_DROOP
+/* The loads are quick, so their shift does not hold the outputs by itself. The set-point moves by what it lacks. */
+COLD void store_wanted_point(controller *c, const real *unloaded)
+{
+    const real *wanted = c->wanted;
+    copy(c->unloaded, unloaded, NU + NX);
+    copy(c->wanted, unloaded, NU + NX);
+    add_product(c->wanted, load_droop, c->load, NU + NX, ND);
+#else
 COLD void store_wanted_point(controller *c, const real *wanted)
 {
     copy(c->wanted, wanted, NU + NX);
+#endif
     project_on_steady_states(c->home, wanted);
     store_set_point(c, c->home);
 #if HAS_LEAN
@@ -200,6 +210,8 @@ COLD bool change_set_point(controller *c, const real *x_ref, const real *u_ref)
     for (size_t i = 0u; i < (NU + NX); i++) {
 #if HAS_TRAVEL
         moved = moved || !is_within(((i < NU) ? u_ref[i] : x_ref[i - NU]) - c->given[i], ZERO);
+#elif HAS_DROOP
+        moved = moved || !is_within(wanted[i] - c->unloaded[i], ZERO);
 #else
         moved = moved || !is_within(wanted[i] - c->wanted[i], ZERO);
 #endif

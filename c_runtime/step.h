@@ -97,6 +97,9 @@ INLINED bool find_first_state(controller *c, real *first)
     shift_for_loads(c);
     add_scaled(first, -ONE, &kept_plan(c)[SHIFTS_AT + NU], NX);
 #endif
+#if HAS_DROOP
+    store_wanted_point(c, c->unloaded);
+#endif
 #if HAS_DELAY
     safe = predict_through_delay(c, first, first) && safe;
 #endif

@@ -177,7 +177,7 @@ def shift_under(design, d):
     """What these loads add to the steady state (u, x). Where several hold the outputs, it is the design's."""
     model, loads = design._scaled.model, design.problem.loads
     scaled = (d - middle(design.problem)) / (loads.d_max - loads.d_min) * 2 if loads else d
-    return np.concatenate([model.u_scale, model.plant_scale]) * (model.estimator.sensing.shift @ scaled)
+    return model.holding @ scaled
 
 
 def _recovery(design, law, plant, mishap, most_steps):

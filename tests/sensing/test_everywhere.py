@@ -59,7 +59,7 @@ def test_a_stored_design_verifies_and_opens_whole(name, tmp_path):
 def test_a_spec_without_these_sections_has_none_of_their_code():
     for spec in (cart(), cart(plant={"delay": 2}, constraints={"du_max": 0.5})):
         code = re.sub(r"/\*.*?\*/", "", "".join(controller_sources(designed(spec)).values()), flags=re.DOTALL)
-        assert not re.search(r"estimat|innovation|doubt|SHIFTS|load_|near_|outer_|SETTLING|is_promised", code)
+        assert not re.search(r"estimat|innovation|doubt|SHIFTS|load_|near_upper|outer_upper|SETTLING|is_promised", code)
 
 
 @pytest.mark.parametrize(

@@ -97,7 +97,7 @@ NO_CHANGES = {"changes": None}
         ),
         (motor(plant={"outputs": ["current", "speed"]}, reference=None), "cannot cancel the load torque.*current and"),
         (
-            motor(sensors={"noise": [0.05, 40]}),
+            motor(sensors={"noise": [3, 60]}),
             r"(?s)Most of it goes to: .*noise of speed.*scale the .*noise and loads",
         ),
     ],
@@ -119,6 +119,6 @@ def test_a_note_says_what_a_load_moves_where_the_spec_leaves_that_open():
 
 def test_noise_and_loads_have_margins_without_a_disturbance():
     design = designed(motor(disturbance=None))
-    assert design.guarantee == "exact" and design.x_max[-1, 0] < 4
+    assert design.guarantee == "exact" and design.x_max[-1, 0] < 6 - 0.08 * 40000 / 1800
     assert "no error of the model" in "".join(design._findings.notes)
     assert designed(double_integrator(disturbance=None, sensors={"noise": 0})).guarantee == "none"

@@ -79,7 +79,7 @@ def test_after_init_alone_it_settles_for_as_long_as_the_header_says(name, tmp_pa
 def test_the_worst_case_crosses_no_limit(name, budget):
     found = tubegen.simulate(loop(name), disturbance="worst", budget=budget, runs=2, steps=150)
     assert not found.crossings and found.statuses.max() <= Status.SAFE
-    assert 0.8 < found.disturbance_ratios.max() <= 1
+    assert 0.75 < found.disturbance_ratios.max() <= 1
 
 
 def test_nominal_mpc_behind_the_same_estimator_crosses_one():

@@ -6,7 +6,7 @@ from scipy.optimize import linprog
 
 import tubegen
 from guarantee import sensed_campaign, sensed_trials
-from sensing.specs import double_integrator, loop, motor
+from sensing.specs import double_integrator, loop, motor, run, started
 from support.designs import designed
 from support.sensed import sensed_cases
 from tubegen.estimator.supports import load_supports
@@ -26,7 +26,10 @@ def test_the_bound_for_a_load_is_that_of_a_linear_program(rate):
         h = last + 0.9**lags * (np.cos(rng.uniform(0, 1) * lags) * rng.normal() - last + 0.2 * rng.normal(size=80))
         exact = worst_load(np.diff(h, prepend=0, append=last), rate)
         assert largest_from_load(np.append(h, last), rate) == pytest.approx(exact, abs=1e-9)
-        assert exact - 1e-9 <= load_supports(h[:, None], np.array([last]), np.array([rate]))[0] <= 1.04 * exact + 1e-9
+        alone, among_many = (
+            load_supports(np.tile(h[:, None], k), np.full(k, last), np.array([rate]))[0] for k in (1, 3000)
+        )
+        assert alone == pytest.approx(exact, abs=1e-9) and exact - 1e-9 <= among_many <= 1.1 * exact + 1e-9
 
 
 def deviation(design, stage, near, sources):
@@ -87,12 +90,18 @@ def test_bounding_the_error_and_the_innovations_apart_would_take_far_more():
     assert np.all(joint_tube.margins(model, scaled.response)[1, -1, 1:] < 0.65 * apart)
 
 
-def test_a_load_that_may_jump_costs_little_more_than_counting_it_in_w():
+def test_a_load_that_may_jump_costs_little_more_than_counting_it_in_w_and_leaves_no_offset():
     jumping = designed(motor(loads={"rate": None}, scenario={"changes": None}))
     E = jumping.problem.plant.E
     W = {"H": np.c_[motor()["disturbance"]["H"], 0.08 * E]}
     in_w = designed(motor(plant={"E": None, "loads": None}, loads=None, disturbance=W, scenario={"changes": None}))
     assert 6 - jumping.x_max[-1, 0] < 1.25 * (6 - in_w.x_max[-1, 0])
+    controller = tubegen.Controller(jumping)
+    plant = started(controller, jumping.problem, d=[-0.08])
+    for load in (0.08, -0.05):
+        plant.d = np.array([load])
+        assert run(plant, controller, 300).max() <= tubegen.Status.SAFE and plant.x[1] == pytest.approx(250, abs=1e-3)
+    assert not sensed_trials.try_design(jumping, controller, starts=2, steps=80).failures
 
 
 def test_a_measured_load_takes_less_room_than_an_unknown_one():

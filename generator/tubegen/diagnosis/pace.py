@@ -61,7 +61,7 @@ def wanted_state(design: DesignValue) -> Array:
     """Under the loads of the scenario's start."""
     model = design._scaled.model
     wanted = design.x_ref if design._scaled.target is None else design._scaled.target[0]
-    return wanted + model.plant_scale * model.start_shift[model.m :][: model.plant_n]
+    return wanted + model.holding[model.m :] @ model.start_load
 
 
 def _move(design: DesignValue, start: Array) -> Array:

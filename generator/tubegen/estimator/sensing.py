@@ -31,7 +31,8 @@ class Sensing:
     W: Disturbance
     load_names: tuple[str, ...]
     loads: Loads  # in the user's units
-    shift: Array  # S: the steady state (u, x) that holds the outputs against a unit of each load
+    shift: Array  # S: a steady state (u, x) under a unit of each load
+    droop: Array  # what it lacks of the one that holds the outputs. Only quick loads have any.
     start_load: Array  # the scenario's
     delay: int = 0  # that all inputs have
     remembered: tuple[int, ...] = ()  # the input that each state of a plan after the plant's own holds
@@ -69,6 +70,7 @@ class Sensing:
             D=self.D * u_scale,
             W=Disturbance(self.W.center / x, self.W.H / x[:, None]),
             shift=self.shift / np.concatenate([u_scale, x])[:, None],
+            droop=self.droop / np.concatenate([u_scale, x])[:, None],
         )
 
 
@@ -91,6 +93,7 @@ def stated_sensing(problem: Problem) -> tuple[Sensing, Cancellation]:
         load_names=plant.loads,
         loads=loads,
         shift=cancelled.shift * loads._radius,
+        droop=0 * cancelled.shift,
         start_load=(load_at_start(problem) - loads._middle) / loads._radius,
     )
     return sensing, cancelled

@@ -13,7 +13,8 @@ from tubegen._arrays import Array
 from tubegen.estimator.errors import Estimator
 
 _EVEN_LEVELS = 20
-_RANKED_LEVELS = 12
+_RANKED_LEVELS = 12  # at least. With one for each lag the bound is exact.
+_QUICK = 3_000_000  # lags times sequences times levels
 _BLOCK = 2_000_000  # entries of a working array
 
 
@@ -116,7 +117,7 @@ def load_supports(on_changes: Array, last: Array, rate: Array) -> Array:
     """At least the largest sum of h[k] (d[k] - d[k + 1]), plus `last` times the earliest d, for |d| <= 1 at that rate.
 
     h is `on_changes`, along its first axis. For any sequence q that runs from 0 to `last`, summing by parts shows
-    that to be at most rate |h - q|_1 + |differences of q|_1. Viterbi's recursion finds the best q on a few levels.
+    that to be at most rate |h - q|_1 + |differences of q|_1. Viterbi's recursion finds the best q on some levels.
     """
     if not on_changes.size:
         return np.zeros(last.shape)
@@ -124,7 +125,8 @@ def load_supports(on_changes: Array, last: Array, rate: Array) -> Array:
     if (rate >= 2).all():
         return any_jump
     even = np.linspace(on_changes.min(axis=0), on_changes.max(axis=0), _EVEN_LEVELS)
-    ranks = np.linspace(0, len(on_changes) - 1, _RANKED_LEVELS + 2).astype(int)[1:-1]
+    count = min(max(_QUICK // on_changes.size, _RANKED_LEVELS), len(on_changes))
+    ranks = np.linspace(0, len(on_changes) - 1, count).round().astype(int)
     levels = np.sort(np.concatenate([even, np.sort(on_changes, axis=0)[ranks], [last, 0 * last]]), axis=0)
     cost = np.abs(levels)
     for h in on_changes:

@@ -157,7 +157,8 @@ def _probation(estimator: Estimator, shape: Array, contraction: float, seen: Arr
     rows, power = estimator.sensing.C @ estimator.sensing.A / seen[:, None], np.eye(len(shape))
     root, doubt, steps = np.diag(1 / np.minimum(unseen, 1e12)), np.inf, 0
     while steps < _LONGEST_WINDOW and doubt > 1:
-        root, power, steps = np.linalg.qr(np.vstack([root, rows @ power]), mode="r"), estimator.loop @ power, steps + 1
+        root = linalg.qr(np.vstack([root, rows @ power]), mode="r")[0][: len(shape)]
+        power, steps = estimator.loop @ power, steps + 1
         left = linalg.solve_triangular(root, (shape @ power).T, trans="T")
         doubt = float(np.linalg.norm(left, 2) * np.sqrt(steps * len(rows) + len(shape)))
     return 1 + steps + _steps_to_one(doubt, contraction)  # the first of them shows the estimate to be within its sizes

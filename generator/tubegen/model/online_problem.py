@@ -222,7 +222,7 @@ def posed_problem(scaled: Scaled, options: ControllerOptions) -> OnlineProblem:
         hessian=cost[n:, n:],
         start_gradient=cost[n:, :n],
         target_gradient=sparse.csr_matrix(-2 * steady.T @ offset)[n:],
-        target=model.scaled_point(u_target, x_target),
+        target=model.scaled_point(u_target, x_target) + model.droop @ model.start_load,
         equality=equality[:, n:],
         initial=-equality[:, :n],
         inequality=inequality[:, n:],

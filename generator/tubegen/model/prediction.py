@@ -83,9 +83,27 @@ class PredictionModel:
         return self.signals.rows @ self.estimator.sensing.plan_shift
 
     @property
+    def droop(self) -> Array:
+        """(m + n, loads): how far each load moves the set-point, as plans see it."""
+        if self.estimator is None:
+            return np.zeros((self.m + self.n, 0))
+        droop = self.estimator.sensing.droop
+        return np.vstack([droop, droop[list(self.memory.inputs)]])
+
+    @property
+    def holding(self) -> Array:
+        """In the user's units, the steady state (u, x) that holds the outputs against each load, at its range's end."""
+        units = np.concatenate([self.u_scale, self.plant_scale])[:, None]
+        return units * (self.load_rows[: len(self.droop)] + self.droop)[: len(units)]
+
+    @property
+    def start_load(self) -> Array:
+        return np.zeros(0) if self.estimator is None else self.estimator.sensing.start_load
+
+    @property
     def start_shift(self) -> Array:
         """(signals,): what the loads of the scenario's start add."""
-        return self.load_rows @ (np.zeros(0) if self.estimator is None else self.estimator.sensing.start_load)
+        return self.load_rows @ self.start_load
 
     @property
     def step_weight(self) -> Array:

@@ -125,6 +125,7 @@ def _written_estimator(scaled: Scaled, estimator: Estimator) -> dict[str, Any]:
     return {
         **_written(estimator, _ESTIMATOR),
         "shift": _plain(estimator.sensing.shift),
+        "droop": _plain(estimator.sensing.droop),
         "spare": SPARE,
         "blur": _plain(scaled.allowance.blur),
         "overshoot": _plain(scaled.overshoot),
@@ -183,7 +184,7 @@ def _read_scaled(stored: dict[str, Any], formulation: Formulation) -> Scaled:
 
 def _with_estimator(scaled: Scaled, stated: Sensing, stored: dict[str, Any]) -> Scaled:
     sensing = stated.scaled(scaled.model.u_scale, scaled.model.x_scale)
-    sensing = replace(sensing, shift=_read_array(stored["shift"], "shift").reshape(sensing.shift.shape))
+    sensing = replace(sensing, **_read(stored, _same("shift droop")))
     estimator, watch = Estimator(sensing, **_read(stored, _ESTIMATOR)), Watch(**_read(stored["watch"], _WATCH))
     near = _read(stored["near"], _same("lower upper")) if sensing.load_names else None
     return replace(

@@ -117,8 +117,7 @@ class SimulationResult:
         model, loads = self._design._scaled.model, self._experiment.problem.loads
         wanted = (self._set_points.get(step) or self._design._scaled.target or [self._design.x_ref])[0]
         if loads is not None:  # they move the states that are no outputs
-            moves = model.plant_scale[:, None] * model.load_rows[model.m :][: model.plant_n] / loads._radius
-            wanted = wanted + (self._loads[:, step:] - loads._middle) @ moves.T
+            wanted = wanted + (self._loads[:, step:] - loads._middle) / loads._radius @ model.holding[model.m :].T
         return step, self.states[:, step:] - wanted
 
     @property

@@ -25,6 +25,7 @@ from tubegen.synthesis.terminal import ellipsoid
 from tubegen.synthesis.terminal.polytope import invariant_polytope
 from tubegen.synthesis.terminal.requirements import Requirements, requirements
 from tubegen.synthesis.tightening.choice import Choice, choose_response, open_response, planned_response
+from tubegen.synthesis.tightening.droop import with_best_droop
 
 # Times the terminal cost. An equality crawls without a high one; with a set it would only cost accuracy.
 _OFFSET_WEIGHTS = {"equality": 100.0, "polytope": 20.0, "ellipsoid": 20.0}
@@ -81,6 +82,8 @@ def _design(formulation: Formulation, approach: Approach) -> tuple[Scaled, Findi
     checks.check_detectable(
         formulation, model.A, model.Q, "controller.Q" if formulation.controller.Qy is None else "controller.Qy"
     )
+    if (drooping := with_best_droop(formulation, model)) is not formulation:
+        formulation, model = drooping, reaching_model(drooping, wanted, None, approach.frugal)
     notes += setpoint.idle_input_notes(formulation, model)
     if approach.recentred:
         centre = _roomiest_centre(formulation, model, wanted, approach)

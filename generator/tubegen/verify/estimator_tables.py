@@ -49,6 +49,7 @@ def _watch(record: Record, code: Tables) -> None:
         raise code.refute("estimate_sizes", "is not the design's")
     if sensed.loads:
         per_load = np.linalg.norm(sensed.shape[:, sensed.n :], axis=0) / sensed.contraction
+        code.require("load_bounds", sensed.load_bound)
         code.require("load_doubt", per_load)
         code.require("UNKNOWN_LOAD_DOUBT", max(2 * np.delete(per_load, sensed.measured).sum(), 1.0))
 
@@ -63,6 +64,6 @@ def _loads(record: Record, code: Tables) -> None:
     code.require("load_inverse_scale", 1 / sensed.radius)
     code.require("load_effects", sensed.A[: sensed.n, sensed.n :], effects)
     code.require("load_shifts", shifts, np.abs(shifts).max(axis=0))
-    code.require("load_bounds", sensed.load_bound * record.disturbed)
+    code.require("COVERED_LOAD", float(record.disturbed))
     if sensed.measured.size:
         code.require("measured_loads", sensed.measured.astype(float))

@@ -629,7 +629,8 @@ OUT_OF_LINE size_t most_violated(const real *plan, real tolerance)
     for (size_t i = 0u; i < CONSTRAINTS; i++) {
         const real above = plan[i] - upper_bound(plan, i);
         const real below = lower_bound(plan, i) - plan[i];
-        if (!((above * below) >= ZERO)) { /* the product is negative only outside the bounds; NaN enters too */
+        const bool is_inside = (above * below) >= ZERO; /* the product is negative only outside the bounds */
+        if (!is_inside) { /* NaN enters too */
             const real violation = (above > below) ? above : below;
             /* Only one that beats the worst so far counts. */
             const bool counts = !is_tolerable(violation, i, worst_violation);

@@ -33,6 +33,7 @@ def estimator_constants(design: DesignValue) -> list[Constant]:
         Constant("FIRST_DOUBT", watch.first_doubt, "once the first gains have been used"),
         Constant("UNKNOWN_LOAD_DOUBT", unknown_doubt, "after a start that does not give the loads"),
         Constant("MOST_DOUBT", watch.most_doubt, "beyond it a probation is over sooner"),
+        Constant("COVERED_LOAD", float(design.problem.disturbance is not None), "the most that the bounds are for"),
         Constant("OUTLIER_FIT", 1.5, "of their bounds: innovations may be this large after a reading was left out"),
         Constant("FRAME_RESOLUTION", max(16 * unit, 1e-9), "what a move of the origin may miss a free direction by"),
     ]
@@ -104,7 +105,7 @@ def _loads(design: DesignValue, estimator: Estimator, watch: Watch) -> list[Tabl
     units = np.concatenate([model.u_scale, model.plant_scale])
     resting = np.array([model.memory.extended_point(row) for row in np.eye(len(units))]).T
     unrest = (np.eye(own, len(resting), model.m) - np.c_[model.B, model.A][:own]) @ resting
-    bounds = watch.load_bound * (design.problem.disturbance is not None)  # without margins no bound is for any load
+    holding = np.where(np.abs(model.holding.T) > 1e-12 * units, model.holding.T, 0.0)
     return [
         Table("load_middles", "ND", loads._middle, "The middle of each load's range, in the user's units"),
         Table("load_scale", "ND", loads._radius, "Half its width"),
@@ -112,9 +113,15 @@ def _loads(design: DesignValue, estimator: Estimator, watch: Watch) -> list[Tabl
         Table("measured_loads", "READINGS - NM", np.flatnonzero(loads.measured) * 1.0, "Which are given", "uint16_t"),
         Table("load_effects", "PLANT_STATES * ND", effects, "E"),
         Table("load_shifts", "STAGE_SIZE * ND", model.load_rows, "S, for each entry of a stage"),
-        Table("load_moves", f"ND * {point}", sensing.shift.T * units, "S', for (u, x) in the user's units"),
-        Table("load_of_steady_state", f"ND * {point}", np.linalg.pinv(effects) @ unrest / units, "Its left inverse"),
-        Table("load_bounds", "ND", bounds, "The most that each load's estimate can be"),
+        Table("load_moves", f"ND * {point}", holding, "The (u, x) that holds the outputs against each"),
+        Table("load_droop", "(NU + NX) * ND", model.droop, "That less S, by which the set-point moves"),
+        Table(
+            "load_of_steady_state",
+            f"ND * {point}",
+            np.asarray(np.linalg.pinv(effects) @ unrest / units, float),
+            "Its left inverse",
+        ),
+        Table("load_bounds", "ND", watch.load_bound, "The most that each load's estimate can be"),
         Table("load_doubt", "ND", _load_doubt(estimator, watch), "Per unit of a change of that estimate"),
         Table("near_lower", "STAGES_END", -rounded_down(-lower, precision), "As lower_bounds, for z plus its shift"),
         Table("near_upper", "STAGES_END", rounded_down(upper, precision), "As upper_bounds, likewise"),

@@ -95,6 +95,7 @@ def _estimator(design: DesignValue) -> list[Feature]:
         Feature("HAS_SENSOR_FEEDTHROUGH", estimator is not None and bool(estimator.sensing.D.any())),
         Feature("HAS_OUTAGE_GAINS", watch is not None and bool(watch.outage_readings), "for a reading that stays away"),
         Feature("HAS_LOADS", loads is not None),
+        Feature("HAS_DROOP", bool(design._scaled.model.droop.any()), "the set-point moves with them"),
         Feature("HAS_MEASURED_LOADS", loads is not None and any(loads.measured)),
     ]
 

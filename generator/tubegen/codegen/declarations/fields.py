@@ -81,6 +81,7 @@ def fields(solver: SolverTables) -> list[Field]:
         Field("real", "theta_r", "the steady state that this step's cost refers to", (layout.q,)),
         Field("real", "home", "an admissible steady state for the set-point", (layout.q,)),
         Field("real", "wanted", "the set-point as it was given, scaled: (u, x)", (model.m + model.n,)),
+        Field("real", "unloaded", "the same, before the loads' droop", (model.m + model.n,)),
         Field("real", "overshoot", "from the nearest admissible steady state to the set-point", (layout.q,)),
         Field("real", "origin", "the state that readings are relative to", (model.n,)),
         Field("real", "given", "the set-point in the user's units: (u, x)", (model.m + model.n,)),

@@ -194,13 +194,10 @@ def _draw_set_point(axes: Axes, result: SimulationResult, signal: Signal) -> Non
     initial = result._design._scaled.target or (result._design.x_ref, result._design.u_ref)
     points = dict(sorted({0: initial, **result._set_points}.items()))
     values = [at_rest(signal, *point) for point in points.values()]
-    model, loads = result._design._scaled.model, result._experiment.problem.loads
-    if loads is not None:  # the steady state that holds the outputs moves with them, so only those have a line
-        assert model.estimator is not None
-        moves = np.concatenate([model.u_scale, model.plant_scale])[:, None] * model.estimator.sensing.shift
-        row = np.concatenate([signal.input_row, signal.state_row]) * (signal.kind != "step")
-        if np.any(np.abs(row @ moves) > 1e-9 * (np.abs(row) @ np.abs(moves))):
-            return
+    model, row = result._design._scaled.model, np.concatenate([signal.input_row, signal.state_row])
+    size = np.abs(row) @ np.concatenate([model.u_scale, model.plant_scale])
+    if signal.kind != "step" and np.any(np.abs(row @ model.holding) > 1e-9 * size):
+        return  # it moves with the loads
     time = np.array([*points, result._experiment.steps]) * (result._experiment.problem.plant.dt or 1)
     axes.step(time, [*values, values[-1]], ":", where="post", color="#333333", lw=1, zorder=4, label="set-point")
 

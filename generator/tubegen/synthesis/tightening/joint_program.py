@@ -51,7 +51,7 @@ def solve_response(
         return base
     unknowns, count = linear_program.response_unknowns(builder, program, limited, closed), len(limited)
     stages = program.stages if closed else builder.horizon
-    coordinates = np.linalg.pinv(program.basis)
+    coordinates: Array = np.linalg.pinv(program.basis).astype(float)
     outputs = _outputs(builder, unknowns, limited, stages, closed)
     flat = tube.signal_response(model, base)[:stages, limited] @ (np.eye(model.n) - program.basis @ coordinates)
     length = outputs.shape[0] // count

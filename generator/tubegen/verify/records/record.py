@@ -75,7 +75,7 @@ class Record:
         self.terminal = options.choice("terminal", ("equality", "ellipsoid", "polytope", "none"), "equality")
         self.tracking = options.flag("tracking", False)
         self.precision = spec.table("solver", {}).choice("precision", ("float32", "float64"), "float32")
-        self.disturbed = spec.has("disturbance")
+        self.disturbed: bool = spec.has("disturbance")
 
     def _read_model(self, model: Table) -> None:
         n, m, signals = self.n, self.m, len(self.signal_names)
