@@ -8,8 +8,8 @@ from tests.support.oracle import Oracle
 from tubegen import Design, domain
 from tubegen._arrays import Array
 from tubegen.errors import DesignError
-from tubegen.model.online_problem import online_problem
 from tubegen.model.storage import to_document
+from tubegen.online.online_problem import online_problem
 from tubegen.problem.plant import next_state
 
 BAR = 1e-3  # on the applied input's error, as a share of half its range

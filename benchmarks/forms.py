@@ -7,7 +7,7 @@ from scipy import linalg, sparse
 
 from tubegen import Design
 from tubegen._arrays import Array
-from tubegen.model.online_problem import online_problem
+from tubegen.online.online_problem import online_problem
 
 _FAR = 100.0  # a limit this many of its signal's scales away stands for none, and the peers are spared it
 

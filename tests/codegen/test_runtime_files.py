@@ -9,7 +9,7 @@ import pytest
 
 from codegen.config_header import config_header
 from support.tools import require_tool
-from support.variants import VARIANTS, variant
+from support.variants import NAMES, variant
 from tubegen.codegen.declarations.features import features
 from tubegen.solver.tables import solver_tables
 
@@ -37,7 +37,7 @@ def test_each_file_compiles_alone(file):
     compile_alone(file)
 
 
-@pytest.mark.parametrize("name", VARIANTS)
+@pytest.mark.parametrize("name", NAMES)
 def test_the_switches_give_each_designs_branches(name):
     switches = features(variant(name), solver_tables(variant(name)))
     compile_alone(RUNTIME / "step.h", "-Wundef", *(f"-D{switch.name}={switch.on:d}" for switch in switches))

@@ -9,7 +9,7 @@ import pytest
 import tubegen
 from support.sensed import SensedPlant
 from support.tools import require_tool
-from support.variants import VARIANTS, variant
+from support.variants import NAMES, variant
 
 STRICT = "-std=c99 -pedantic -Wall -Wextra -Wconversion -Wshadow -Wdouble-promotion -Wvla -Wundef -Werror"
 CORTEX_M = "-mthumb -mcpu=cortex-m4 -mfpu=fpv4-sp-d16 -mfloat-abi=hard -ffreestanding"
@@ -41,7 +41,9 @@ def test_it_is_clean_under_strict_flags(generated):
         "disturbance_ratio",
         "prediction",
     )
-    verbs += ("set_trajectory",) * ("PLANT_PREVIEW" in (generated / "plant.h").read_text(encoding="utf-8"))
+    header = (generated / "plant.h").read_text(encoding="utf-8")
+    verbs += ("set_trajectory",) * ("PLANT_PREVIEW" in header) + ("set_load",) * ("PLANT_ND 0" not in header)
+    verbs += ("estimate", "move_origin") * ("PLANT_SETTLING" in header)
     assert {name for kind, name in symbols if kind in "TR"} == {f"plant_{verb}" for verb in verbs}
 
 
@@ -53,7 +55,7 @@ def test_no_function_calls_itself_or_a_later_one(generated):
         assert not {name for name, _ in functions[place:]} & set(re.findall(r"(\w+)\(", body))
 
 
-@pytest.mark.parametrize("name", VARIANTS)
+@pytest.mark.parametrize("name", NAMES)
 def test_the_sanitizers_find_nothing(name, tmp_path):
     design = variant(name)
     tubegen.generate(design, tmp_path)

@@ -11,6 +11,7 @@ import tubegen
 from support.plants import EXAMPLES
 
 NAMES = sorted(path.parent.name for path in EXAMPLES.glob("*/*.toml"))
+TYPED = ("aircraft", "comparison", "balancer", "buck", "loaded_motor", "two_heaters")  # these have no script
 
 
 def problem_of(name):
@@ -22,7 +23,7 @@ def continuous_poles(name):
     return np.log(np.linalg.eigvals(plant.A).astype(complex)) / plant.dt
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES if name not in ("aircraft", "comparison")])
+@pytest.mark.parametrize("name", [name for name in NAMES if name not in TYPED])
 def test_the_spec_holds_what_its_script_prints(name, capsys):
     runpy.run_path(str(EXAMPLES / name / "model.py"), run_name="__main__")
     printed = tomllib.loads(capsys.readouterr().out)

@@ -10,7 +10,7 @@ import numpy as np
 import tubegen
 from support.loops import any_set_point, edge_states, input_excess, plan_leaves_a_range, state_excess, steady_state
 from support.posed import Plant, run_excess, worst
-from tubegen.model.promise import plan_leaves_ranges
+from tubegen.online.promise import plan_leaves_ranges
 from tubegen.problem.outputs import output_of
 from tubegen.problem.problem import changed, goes_beyond_the_paper
 from tubegen.runners import host

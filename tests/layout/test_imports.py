@@ -66,8 +66,8 @@ def test_no_module_imports_itself_through_others():
 
 
 def test_verify_shares_no_code_with_the_design():
-    used = {used for path in IMPORTS if path.parent.name == "verify" for used in IMPORTS[path]}
-    assert {path.parent.name for path in used} == {"verify", "tubegen"}
+    used = {used for path in IMPORTS if "verify" in path.relative_to(PACKAGE).parts for used in IMPORTS[path]}
+    assert {path.parent.name for path in used} == {"verify", "records", "tubegen"}
 
 
 def test_no_folder_is_crowded():

@@ -21,7 +21,7 @@ from posing.user_mpc import optimal_input
 from support.designs import designed
 from support.loops import edge_states, steady_state, vertex
 from support.posed import TERMINALS, Plant, combinations, label_of, posed_spec
-from tubegen.model.aim import steady_limits
+from tubegen.online.aim import steady_limits
 from tubegen.problem.outputs import output_of
 from tubegen.solver.tables import solver_tables
 from tubegen.solver.targets import target_tables

@@ -20,7 +20,10 @@ def test_a_sample_of_the_campaign_passes(capsys):
 
 
 def test_so_does_one_with_outputs_steps_delay_soft_limits_and_preview(capsys):
-    assert campaign.main(["--only", " all ", "--plants", "0", "--posed", "9", "--runs", "3", "--budgets"]) == 0
+    assert (
+        campaign.main(["--only", " all ", "--plants", "0", "--posed", "9", "--sensed", "0", "--runs", "3", "--budgets"])
+        == 0
+    )
     (total,) = (line for line in capsys.readouterr().out.splitlines() if line.startswith("all 1 designs"))
     assert int(total.split()[-4]) > 0
 

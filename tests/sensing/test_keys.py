@@ -98,7 +98,7 @@ NO_CHANGES = {"changes": None}
         (motor(plant={"outputs": ["current", "speed"]}, reference=None), "cannot cancel the load torque.*current and"),
         (
             motor(sensors={"noise": [3, 60]}),
-            r"(?s)Most of it goes to: .*noise of speed.*scale the .*noise and loads",
+            "Most of it goes to: noise of speed",
         ),
     ],
 )

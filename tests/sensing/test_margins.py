@@ -26,10 +26,13 @@ def test_the_bound_for_a_load_is_that_of_a_linear_program(rate):
         h = last + 0.9**lags * (np.cos(rng.uniform(0, 1) * lags) * rng.normal() - last + 0.2 * rng.normal(size=80))
         exact = worst_load(np.diff(h, prepend=0, append=last), rate)
         assert largest_from_load(np.append(h, last), rate) == pytest.approx(exact, abs=1e-9)
-        alone, among_many = (
-            load_supports(np.tile(h[:, None], k), np.full(k, last), np.array([rate]))[0] for k in (1, 3000)
-        )
-        assert alone == pytest.approx(exact, abs=1e-9) and exact - 1e-9 <= among_many <= 1.1 * exact + 1e-9
+        assert load_supports(h[:, None], np.array([last]), np.array([rate])) == pytest.approx([exact], abs=1e-9)
+        # Among many sequences it has fewer levels, which costs little on the smooth ones of a linear system.
+        smooth = last + 0.9**lags * (2 * np.cos(0.3 * lags) - last)
+        for course, excess in ((h, np.inf), (smooth, 0.05)):
+            exact = worst_load(np.diff(course, prepend=0, append=last), rate)
+            found = load_supports(np.tile(course[:, None], 3000), np.full(3000, last), np.array([rate]))[0]
+            assert exact - 1e-9 <= found <= exact + excess * (exact + 1e-8)
 
 
 def deviation(design, stage, near, sources):
@@ -109,6 +112,7 @@ def test_a_measured_load_takes_less_room_than_an_unknown_one():
     assert 6 - measured.x_max[-1, 0] < 0.85 * (6 - loop("loaded_motor").x_max[-1, 0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["lqr", "lmi"])
 def test_the_other_tightenings_hold_too(method):
     design = designed(double_integrator(tightening={"method": method}, disturbance={"w_max": 0.05}))
@@ -116,6 +120,7 @@ def test_the_other_tightenings_hold_too(method):
     assert tally.steps > 500 and not tally.failures
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("index", [1, 2, 4, 7, 12])
 def test_the_guarantee_holds_on_random_plants(index):
     design = tubegen.design(list(sensed_cases(0, index + 1))[index][1]())

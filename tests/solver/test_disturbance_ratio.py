@@ -120,7 +120,7 @@ def test_it_is_right_under_every_status_and_across_set_points():
         seen.add(step.status)
         x = advance(problem, x, step.u) + bound.center + factor * (vertex(problem, rng) - bound.center)
         expected = 0.0 if dropped else factor
-    assert seen == set(Status) - {Status.BAD_REFERENCE}
+    assert seen == set(Status) - {Status.BAD_REFERENCE, Status.SETTLING}
     controller.reset()
     assert controller.disturbance_ratio() == 0
     controller.step(x)

@@ -7,8 +7,8 @@ from scipy import linalg, sparse
 
 from support.oracle import Oracle
 from tubegen.attraction.plan_sets import whole_plans
-from tubegen.model.promise import checked_ranges
 from tubegen.model.storage import to_document
+from tubegen.online.promise import checked_ranges
 
 
 def edge_states(design, rng, count, share=0.999):

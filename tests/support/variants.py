@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+import pytest
 
 import tubegen
 from support.plants import chisci, example, masses, overridden, random_spec
@@ -75,6 +76,12 @@ VARIANTS = {
     "sensed_drooping": lambda: example("loaded_motor", loads={"rate": None}, controller={"preview": True}),
     "sensed_nominal": lambda: chisci(disturbance=None, sensors={"measured": ["x1"], "noise": 0}),
 }
+
+# For tests of every variant. All but two of those with an estimator are left to the slow tests.
+NAMES = [
+    pytest.param(name, marks=[pytest.mark.slow] * (name.startswith("sensed_") and name != "sensed_axis"))
+    for name in VARIANTS
+]
 
 
 @cache

@@ -12,9 +12,9 @@ from support.designs import cart, designed
 from support.oracle import Oracle
 from support.plants import chisci, masses, random_spec
 from tubegen.diagnosis.trials import scaled_disturbance
-from tubegen.model.aim import leaning_problem
-from tubegen.model.online_problem import online_problem
 from tubegen.model.storage import from_document, to_document
+from tubegen.online.aim import leaning_problem
+from tubegen.online.online_problem import online_problem
 from tubegen.problem.problem import changed
 from tubegen.report.text.summary import summarise
 from tubegen.synthesis.construction import construct
@@ -75,7 +75,7 @@ def test_format_1_stays_readable():
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda d: d.update(format=3), "has format 3"),
+        (lambda d: d.update(format=4), "has format 4"),
         (lambda d: d["scaled"].pop("upper"), "lacks the key 'upper'"),
         (lambda d: d["scaled"]["model"].update(A=[[1.0, None], [0.0, 1.0]]), "A has an entry that is not a number"),
         (lambda d: d.update(scaled=[]), "damaged"),

@@ -5,7 +5,7 @@ import pytest
 
 from support.designs import cart, designed, in_other_units
 from support.plants import chisci, masses, random_spec, reactor
-from tubegen.model.online_problem import online_problem
+from tubegen.online.online_problem import online_problem
 from tubegen.synthesis.prepare.setpoint import steady_state_for
 
 SPECS = [

@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import solve_discrete_are
 
 from support.oracle import Oracle
-from tubegen.model.online_problem import online_problem
+from tubegen.online.online_problem import online_problem
 
 
 def test_with_no_limit_active_it_is_the_lqr(document_of):

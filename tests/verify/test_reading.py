@@ -37,7 +37,7 @@ def test_a_missing_file_or_a_wrong_path_is_named(tmp_path):
         (b"[" * 100_000, "nested too deeply|cut short"),
         (b'{"format": NaN}', "NaN is not a JSON number"),
         (b'{"format": 1, "format": 1}', "'format' appears twice"),
-        (b'{"format": 3}', "format is 3, and this version"),
+        (b'{"format": 4}', "format is 4, and this version"),
         (b'{"format": 1e999}', "format holds a number out of range"),
         (b'{"format": 1}', "name is missing"),
     ],

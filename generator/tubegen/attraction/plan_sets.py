@@ -10,8 +10,8 @@ from tubegen._arrays import Array
 from tubegen.errors import DesignError
 from tubegen.model import tube
 from tubegen.model.design import DesignValue
-from tubegen.model.online_problem import online_problem
 from tubegen.numerics import conic
+from tubegen.online.online_problem import online_problem
 
 Blocks = tuple[conic.Block, ...]
 ACCURACY = 1e-7

@@ -18,9 +18,9 @@ from tubegen.codegen.runtime import joined_runtime, without_unused_functions
 from tubegen.codegen.templating import c_real, render
 from tubegen.errors import DesignError
 from tubegen.model.design import DesignValue
-from tubegen.model.promise import range_texts
 from tubegen.model.rounding import UNLIMITED
 from tubegen.model.storage import to_document
+from tubegen.online.promise import range_texts
 from tubegen.problem.problem import measured_names, preview_rows
 from tubegen.solver.layout import Layout
 from tubegen.solver.tables import solver_tables

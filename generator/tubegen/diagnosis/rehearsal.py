@@ -12,8 +12,8 @@ from scipy import linalg, sparse
 from scipy.optimize import nnls
 
 from tubegen._arrays import Array
-from tubegen.model.aim import leaning_problem
 from tubegen.model.design import DesignValue
+from tubegen.online.aim import leaning_problem
 
 _MOST_UNKNOWNS = 1500
 _EFFORT = 1.5  # estimated seconds

@@ -11,8 +11,8 @@ from tubegen.diagnosis.proposals import Remedy, setting, with_terminal
 from tubegen.diagnosis.trials import Trials, merged
 from tubegen.diagnosis.wording import setting_text
 from tubegen.model.design import DesignValue
-from tubegen.model.online_problem import online_problem
-from tubegen.model.promise import plan_leaves_ranges, range_texts, within_ranges
+from tubegen.online.online_problem import online_problem
+from tubegen.online.promise import plan_leaves_ranges, range_texts, within_ranges
 from tubegen.problem.problem import Problem, left_open
 from tubegen.synthesis.obstacles.wording import vector_text
 from tubegen.synthesis.search import has_plan, may_have_a_plan, synthesise

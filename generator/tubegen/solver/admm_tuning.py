@@ -5,7 +5,7 @@ import numpy as np
 from tubegen._arrays import Array
 from tubegen._progress import track
 from tubegen.model.design import DesignValue
-from tubegen.model.online_problem import online_problem
+from tubegen.online.online_problem import online_problem
 from tubegen.solver.admm import RELAXATION, Admm, Rho, admm_tables
 from tubegen.solver.layout import Layout
 from tubegen.solver.unconstrained import Unconstrained

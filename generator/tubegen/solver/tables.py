@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 
 from tubegen._arrays import Array
-from tubegen.model.aim import Admissible, admissible
 from tubegen.model.design import DesignValue, Scaled
-from tubegen.model.promise import checked_ranges
+from tubegen.online.aim import Admissible, admissible
+from tubegen.online.promise import checked_ranges
 from tubegen.solver.admm import Admm
 from tubegen.solver.admm_tuning import tuned_admm
 from tubegen.solver.impulses import Impulses, find_impulses

@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 
 from tubegen._arrays import Array
-from tubegen.model.aim import PASSES, steady_limits
 from tubegen.model.design import DesignValue
 from tubegen.model.formulation import formulate
+from tubegen.online.aim import PASSES, steady_limits
 from tubegen.synthesis.prepare import open_entries
 
 _CLEARANCE = 0.998  # of an admissible steady state's bound

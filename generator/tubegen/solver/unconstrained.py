@@ -7,8 +7,8 @@ import numpy as np
 import scipy.linalg
 
 from tubegen._arrays import Array
-from tubegen.model.aim import steady_metric
 from tubegen.model.design import Scaled
+from tubegen.online.aim import steady_metric
 from tubegen.solver.layout import Layout
 from tubegen.solver.riccati import Gains, riccati_backward, riccati_forward
 

@@ -31,6 +31,7 @@ from tubegen.synthesis.tightening.droop import with_best_droop
 _OFFSET_WEIGHTS = {"equality": 100.0, "polytope": 20.0, "ellipsoid": 20.0}
 _CLEARANCES = (0.3, 0.98)  # shares of the roomiest steady state's; one near the set-point gives it the least margin
 _PATIENCE = 0.5  # estimated seconds
+_FOR_A_DROOP = 4.0  # likewise; it takes five more programs
 _WORTH_A_NEW_GAIN = 1.05  # the terminal gain departs from the LQR's only for an ellipsoid with axes this much longer
 
 
@@ -82,7 +83,8 @@ def _design(formulation: Formulation, approach: Approach) -> tuple[Scaled, Findi
     checks.check_detectable(
         formulation, model.A, model.Q, "controller.Q" if formulation.controller.Qy is None else "controller.Qy"
     )
-    if (drooping := with_best_droop(formulation, model)) is not formulation:
+    drooping = with_best_droop(formulation, model) if estimated_seconds(formulation) < _FOR_A_DROOP else formulation
+    if drooping is not formulation:
         formulation, model = drooping, reaching_model(drooping, wanted, None, approach.frugal)
     notes += setpoint.idle_input_notes(formulation, model)
     if approach.recentred:

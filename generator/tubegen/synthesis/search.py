@@ -10,8 +10,8 @@ from tubegen._progress import track
 from tubegen.model import tube
 from tubegen.model.design import DesignValue
 from tubegen.model.formulation import Formulation, formulate
-from tubegen.model.online_problem import is_quick, online_problem, posed_problem
-from tubegen.model.promise import is_safe_in_delay, within_ranges
+from tubegen.online.online_problem import is_quick, online_problem, posed_problem
+from tubegen.online.promise import is_safe_in_delay, within_ranges
 from tubegen.problem.problem import Problem
 from tubegen.synthesis import room
 from tubegen.synthesis.construction import Approach, construct

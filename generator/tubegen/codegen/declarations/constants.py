@@ -4,12 +4,13 @@ import numpy as np
 
 from tubegen.codegen.declarations.estimator import estimator_constants
 from tubegen.codegen.declarations.table import Constant
-from tubegen.model import aim, tube
+from tubegen.model import tube
 from tubegen.model.design import DesignValue
 from tubegen.model.input_rows import AIM
-from tubegen.model.promise import checked_ranges
 from tubegen.model.rounding import UNIT_ROUNDOFF, UNLIMITED, reading_error, row_rounding, step_rounding
 from tubegen.model.travel import STRAY
+from tubegen.online import aim
+from tubegen.online.promise import checked_ranges
 from tubegen.problem.problem import preview_rows
 from tubegen.solver import admm
 from tubegen.solver.surprise import surprise_bounds

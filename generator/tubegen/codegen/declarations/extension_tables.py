@@ -4,9 +4,9 @@ import numpy as np
 
 from tubegen.codegen.declarations.table import Table, around_the_origin
 from tubegen.model import tube
-from tubegen.model.aim import steady_metric
 from tubegen.model.design import DesignValue
 from tubegen.model.rounding import PENDING_REACH, UNLIMITED, rounded_down, step_rounding
+from tubegen.online.aim import steady_metric
 from tubegen.solver.layout import in_windows
 from tubegen.solver.tables import SolverTables
 from tubegen.solver.targets import target_tables

@@ -6,8 +6,8 @@ import numpy as np
 
 from tubegen._arrays import Array
 from tubegen.model.design import DesignValue
-from tubegen.model.promise import checked_ranges
 from tubegen.numerics.linear import MARGINAL, spectral_radius
+from tubegen.online.promise import checked_ranges
 from tubegen.solver.method import Method
 from tubegen.solver.surprise import surprise_bounds
 from tubegen.solver.tables import SolverTables

@@ -7,11 +7,11 @@ from tubegen.codegen.declarations.constants import MAX_DEVIATION
 from tubegen.codegen.declarations.estimator import estimator_tables
 from tubegen.codegen.declarations.extension_tables import extension_tables
 from tubegen.codegen.declarations.table import Table, around_the_origin
-from tubegen.model.aim import steady_projection
 from tubegen.model.design import DesignValue
 from tubegen.model.input_rows import input_box, row_guard
-from tubegen.model.promise import checked_ranges
 from tubegen.model.rounding import UNLIMITED, largest_disturbance, refinement_slack, residual_tolerance, rounded_down
+from tubegen.online.aim import steady_projection
+from tubegen.online.promise import checked_ranges
 from tubegen.solver.admm import Admm
 from tubegen.solver.layout import in_windows, windowed_bounds
 from tubegen.solver.relaxed import priced_room

@@ -10,8 +10,8 @@ from tubegen.diagnosis.modes import UnstableMode, unstable_modes
 from tubegen.diagnosis.pace import scenario_pace, slowness_note
 from tubegen.model import tube
 from tubegen.model.design import DesignValue, Polytope
-from tubegen.model.promise import range_texts
 from tubegen.model.signals import Kind
+from tubegen.online.promise import range_texts
 from tubegen.report.text.estimator_text import (
     EstimatorSummary,
     margin_sources,

@@ -8,9 +8,9 @@ from tubegen._arrays import Array
 from tubegen.model import rounding, tube
 from tubegen.model.design import Scaled
 from tubegen.model.formulation import Formulation
-from tubegen.model.online_problem import is_quick, posed_problem
 from tubegen.model.prediction import PredictionModel
 from tubegen.numerics import conic, linear
+from tubegen.online.online_problem import is_quick, posed_problem
 
 _TERMINAL_EXTENT = 8.0  # scales, generously
 _LARGEST_PLANT = 100

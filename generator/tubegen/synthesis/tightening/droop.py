@@ -14,7 +14,6 @@ from tubegen.model import rounding, tube
 from tubegen.model.formulation import Formulation
 from tubegen.model.prediction import PredictionModel
 from tubegen.model.responses import ResponseBuilder
-from tubegen.synthesis.effort import estimated_seconds
 from tubegen.synthesis.obstacles.obstacle import Obstacle
 from tubegen.synthesis.prepare.scaling import rescaled
 from tubegen.synthesis.tightening.choice import choose_response
@@ -22,7 +21,6 @@ from tubegen.synthesis.tightening.choice import choose_response
 _SHARES = (0.25, 0.5, 1.0, 1.5)  # of the way to the steady state that a response to W would let the loads have
 _TIGHT = 0.4  # of a limit's room: with less taken, the simpler controller stays
 _WORTHWHILE = 0.9
-_PATIENCE = 4.0  # estimated seconds
 
 
 def with_best_droop(formulation: Formulation, model: PredictionModel) -> Formulation:
@@ -31,7 +29,7 @@ def with_best_droop(formulation: Formulation, model: PredictionModel) -> Formula
     if sensing is None or not model.has_joint_margins or not options.tracking or tube.rooms(model).min() <= 0:
         return formulation
     is_quick = sensing.rate * options.horizon >= 2  # it can cross its range within a horizon
-    if not is_quick.any() or estimated_seconds(formulation) > _PATIENCE:
+    if not is_quick.any():
         return formulation
     best, least = formulation, _largest_share(formulation, model)
     if least < _TIGHT:
@@ -76,7 +74,8 @@ def _droop_in_w(formulation: Formulation, model: PredictionModel) -> Array:
     assert model.estimator is not None
     sensing, builder = model.estimator.sensing, _builder(formulation, model)
     response = builder.close(builder.follow()) or builder.follow()
-    push, resting = np.pad(sensing.A[: sensing.n, sensing.n :], ((0, len(model.memory)), (0, 0))), 0.0
+    push = np.pad(sensing.A[: sensing.n, sensing.n :], ((0, len(model.memory)), (0, 0)))
+    resting = np.zeros_like(sensing.plan_shift)
     for _ in range(model.memory.delay):
         resting, push = resting + np.pad(push, ((model.m, 0), (0, 0))), model.A @ push
     resting = resting + np.vstack([response.inputs.sum(axis=0), response.states[:-1].sum(axis=0)]) @ push

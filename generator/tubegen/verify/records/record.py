@@ -35,7 +35,6 @@ class Record:
         if self.spec.has_estimator:
             sizes = len(self.signal_names), self.horizon
             self.sensed = Sensed(document.table("spec"), scaled, self.u_scale, self.x_scale, *sizes)
-            self.disturbed = self.disturbed or bool(self.sensed.loads or self.sensed.noise.any())
 
     def law(self, gain: Array) -> Array:
         """The signals of a state x with the input `gain x`."""
@@ -75,7 +74,8 @@ class Record:
         self.terminal = options.choice("terminal", ("equality", "ellipsoid", "polytope", "none"), "equality")
         self.tracking = options.flag("tracking", False)
         self.precision = spec.table("solver", {}).choice("precision", ("float32", "float64"), "float32")
-        self.disturbed: bool = spec.has("disturbance")
+        noise = spec.table("sensors").array("noise", (None,)) if spec.has("sensors") else np.zeros(0)
+        self.disturbed = spec.has("disturbance") or spec.has("loads") or bool(noise.any())
 
     def _read_model(self, model: Table) -> None:
         n, m, signals = self.n, self.m, len(self.signal_names)

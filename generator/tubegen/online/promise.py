@@ -5,7 +5,7 @@ import numpy as np
 from tubegen._arrays import Array
 from tubegen.model import tube
 from tubegen.model.design import DesignValue
-from tubegen.model.online_problem import is_quick, online_problem
+from tubegen.online.online_problem import is_quick, online_problem
 
 
 def checked_ranges(design: DesignValue) -> Array:

@@ -16,9 +16,9 @@ from scipy.optimize import linprog
 from tubegen._arrays import Array
 from tubegen._progress import track
 from tubegen.model.design import DesignValue, Ellipsoid, Polytope, Scaled
-from tubegen.model.online_problem import OnlineProblem, is_quick, online_problem
 from tubegen.model.prediction import PredictionModel
 from tubegen.numerics import conic
+from tubegen.online.online_problem import OnlineProblem, is_quick, online_problem
 
 TYPED_DIGITS = 1e-4  # what a set-point may miss a steady state or pass a limit by, in scales
 PASSES = 16  # over the rows; with one input a single pass is exact

@@ -1,0 +1,1 @@
+"""The online problem of a design: as matrices, where its cost aims, and where it promises."""
