@@ -292,8 +292,8 @@ INLINED void go_on_estimating(controller *c, const real *measured, real *innovat
 /* One step of the estimator. False if a sensor's reading is missing. */
 INLINED bool observe(controller *c, const real *measured)
 {
-    real innovations[READINGS];
-    bool is_missing[READINGS];
+    real innovations[READINGS] = {0};
+    bool is_missing[READINGS] = {false};
     const bool input_is_covered = predict_state(c);
     if (c->first_steps > 0u) {
         go_on_estimating(c, measured, innovations, is_missing);
@@ -306,7 +306,7 @@ INLINED bool observe(controller *c, const real *measured)
         begin_estimating(c, measured, innovations, is_missing);
     }
 #if HAS_WATCH
-    watch_estimate(c, input_is_covered);
+    watch_sizes(c, input_is_covered);
 #else
     (void)input_is_covered;
 #endif

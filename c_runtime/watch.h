@@ -61,7 +61,7 @@ INLINED void watch_innovations(controller *c, const real *innovations, const boo
 }
 
 /* After the update. The allowance for rounding is for an estimate within its sizes. */
-INLINED void watch_estimate(controller *c, bool input_is_covered)
+INLINED void watch_sizes(controller *c, bool input_is_covered)
 {
     bool covered = input_is_covered;
     NO_UNROLL

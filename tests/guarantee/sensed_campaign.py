@@ -41,6 +41,9 @@ def main(arguments=None):
                 raise
             print(f"{label}: no design. {str(error).splitlines()[0]}")
             continue
+        if design.guarantee != "exact":
+            print(f"{label}: no guarantee is claimed.")
+            continue
         built = design if options.margins == 1 else sensed_trials.with_margins(design, options.margins)
         with closing(trials.contracted_controller(built) if options.contract else tubegen.Controller(built)) as runner:
             tally = sensed_trials.try_design(

@@ -31,7 +31,7 @@ def test_a_key_for_something_else_gets_the_list_of_keys():
     others = {
         "constraints": "dx_max dxmax x_dot_max z_min soft_x_max x_max_soft x_mid x_lim u_mag Ay x A H",
         "controller": "Qf Rd Q_N P terminal_set terminal_cost min_horizon horizon_u",
-        "disturbance": "v_max d_min dw_max w_std Q",
+        "disturbance": "dw_max w_std Q",
         "plant": "d_op x_dot Ad Bw n R",
         "solver": "min_iterations rho max_time",
         "scenario": "d0 x1 x",

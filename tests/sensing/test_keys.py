@@ -100,6 +100,7 @@ NO_CHANGES = {"changes": None}
             motor(sensors={"noise": [3, 60]}),
             "Most of it goes to: noise of speed",
         ),
+        (motor(loads={"d_max": 0.5}), "(?s)goes to: load torque.*scale the disturbance, noise and loads by"),
     ],
 )
 def test_a_refusal_names_the_signal(spec, message):

@@ -144,7 +144,7 @@ def _best(builder: ResponseBuilder, allowance: Allowance, base: Response, closed
             return Choice(response)
         note = f"To be quick, the linear program for the response {' and '.join(cuts)}. The margins are exact."
         choices.append(Choice(response, (note,) if cuts else ()))
-    reason = "found no better answer" if whole and program.exact else "would be slow at this size"
+    reason = "found no better answer" if whole and program.exact and not apart else "would be slow at this size"
     note = f"The linear program {reason}, so {'a closed' if closed else 'an'} LQR response tuned to the limits is used."
     choices.append(Choice(_reweighted(builder, allowance, base, closed), (note,)))
     return min(choices, key=lambda choice: _largest_share(builder, allowance, choice.response))
