@@ -473,6 +473,7 @@ extern const real travelling_readings[NM * PLANT_STATES]; /* What those add, per
 /* L: the stationary gain, the first ones, and those for an outage */
 extern const real estimator_gains[(1u + FIRST_GAINS + OUTAGE_GAINS) * ESTIMATES * READINGS];
 extern const uint16_t outage_gain_of[READINGS];          /* Which of those each reading's outage takes */
+extern const uint16_t outage_patience[READINGS];         /* After how many steps */
 extern const real first_guess[NX];                       /* The estimate after init */
 extern const real wild_innovations[NM];                  /* No state within several ranges explains a larger one */
 extern const real estimate_sizes[NU + PLANT_STATES];     /* Rounding is allowed for up to this (u, x) */
@@ -523,6 +524,7 @@ typedef struct {
     bool lacks_load[1];                      /* per measured load: it was last given as NaN */
     size_t first_steps;                      /* how many of the first gains have been used */
     size_t last_missing;                     /* which reading was, of those with a gain for that */
+    size_t missing_steps;                    /* for how long */
     uint32_t probation;                      /* steps without a surprise that are still needed */
     real doubt;                              /* a bound on the estimate's error beyond the usual; the margins cover 1 */
     real estimate[5];                        /* of x */

@@ -36,6 +36,7 @@ COLD void guess_state(controller *c)
     c->was_wild = false;
 #if HAS_OUTAGE_GAINS
     c->last_missing = READINGS;
+    c->missing_steps = 0u;
 #endif
 #if HAS_WATCH
     c->doubt = FIRST_DOUBT;
@@ -149,14 +150,21 @@ INLINED size_t count_missing(const bool *is_missing, size_t count)
 }
 
 #if HAS_OUTAGE_GAINS
-/* Without some readings the stationary gain is unstable. Returns the index of the one to use. */
+/* Without some readings the stationary gain is unstable, yet the better one for a while. Returns the index of the one to use. */
 INLINED size_t gain_for_outage(controller *c, const bool *is_missing)
 {
     size_t missing = READINGS;
     for (size_t i = 0u; i < READINGS; i++) {
         missing = (is_missing[i] && (outage_gain_of[i] > 0u)) ? i : missing;
     }
-    const size_t gain = ((missing < READINGS) && (missing == c->last_missing)) ? outage_gain_of[missing] : 0u;
+    size_t gain = 0u;
+    if ((missing == READINGS) || (missing != c->last_missing)) {
+        c->missing_steps = 1u;
+    } else if (c->missing_steps < outage_patience[missing]) {
+        c->missing_steps++;
+    } else {
+        gain = outage_gain_of[missing];
+    }
     c->last_missing = missing;
 #if HAS_WATCH
     if (gain > 0u) {

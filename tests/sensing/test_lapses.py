@@ -7,6 +7,7 @@ import tubegen
 from recovery import campaign
 from sensing.specs import loop, motor, run, started
 from support.designs import cart, designed
+from support.loops import vertex
 from support.sensed import SensedPlant, axis_spec
 from tubegen import Status
 from tubegen.report.text.estimator_text import summarise_estimator
@@ -63,6 +64,15 @@ def test_the_rod_stays_up_on_the_cart_encoder_alone():
     for _ in range(400):
         misread(plant, controller, [0, np.nan])
     assert abs(plant.x[2]) < 1e-4 and plant.excess().max() <= 0
+
+
+def test_a_short_outage_is_bridged_by_the_model():
+    """The gain for a long one would take the cart's disturbance for a lean."""
+    design, rng = loop("balancer"), np.random.default_rng(0)
+    plant, controller = at_rest(design, 300)
+    for _ in range(20):
+        plant.advance(controller.step(plant.read() + np.array([0, np.nan])).u, vertex(design.problem, rng))
+        assert abs(plant.x[2]) < 0.02
 
 
 def test_with_no_reading_at_all_it_steers_by_the_model():

@@ -75,6 +75,21 @@ def gain_without(estimator: Estimator, lost: int) -> Array | None:
     return gain if radius(gain) < radius(estimator.gain) - 1e-4 else None
 
 
+def patience(estimator: Estimator, lost: int, outage_gain: Array) -> int:
+    """For how many steps of an outage the usual gain is the better. The other is for an error that has grown large."""
+    covariance, present = estimator.process, np.arange(len(estimator.variance)) != lost
+    for _ in range(_OUTAGE):
+        covariance = _covariance_ahead(estimator, _covariance_after(estimator, covariance, estimator.gain))
+    for steps in range(_OUTAGE):
+        usual, other = (
+            _covariance_after(estimator, covariance, gain * present) for gain in (estimator.gain, outage_gain)
+        )
+        if steps and np.trace(other) < np.trace(usual):
+            break
+        covariance = _covariance_ahead(estimator, usual)
+    return steps
+
+
 def _tuned(sensing: Sensing, process: Array, variance: Array) -> Estimator:
     sizes = _reading_sizes(sensing)
     _, covariance = linear.lqr(sensing.A.T, (sensing.C / sizes[:, None]).T, process, np.diag(variance / sizes**2))
@@ -99,12 +114,20 @@ def _gain(sensing: Sensing, covariance: Array, variance: Array, present: np.ndar
 
 
 def _filter_step(estimator: Estimator, covariance: Array, present: np.ndarray) -> tuple[Array, Array]:
-    """The gain, and the next prediction's covariance in Joseph's form."""
-    sensing = estimator.sensing
-    gain = _gain(sensing, covariance, estimator.variance, present)
-    kept = np.eye(len(gain)) - gain @ sensing.C
-    after = kept @ covariance @ kept.T + (gain * estimator.variance) @ gain.T
-    return gain, linear.symmetric(sensing.A @ after @ sensing.A.T + estimator.process)
+    """The gain, and the next prediction's covariance."""
+    gain = _gain(estimator.sensing, covariance, estimator.variance, present)
+    return gain, _covariance_ahead(estimator, _covariance_after(estimator, covariance, gain))
+
+
+def _covariance_after(estimator: Estimator, covariance: Array, gain: Array) -> Array:
+    """Joseph's form, which holds for any gain."""
+    kept = np.eye(len(gain)) - gain @ estimator.sensing.C
+    return kept @ covariance @ kept.T + (gain * estimator.variance) @ gain.T
+
+
+def _covariance_ahead(estimator: Estimator, covariance: Array) -> Array:
+    A = estimator.sensing.A
+    return linear.symmetric(A @ covariance @ A.T + estimator.process)
 
 
 def _reading_sizes(sensing: Sensing) -> Array:

@@ -11,7 +11,7 @@ from scipy import linalg
 
 from tubegen._arrays import Array
 from tubegen.estimator.errors import Estimator
-from tubegen.estimator.kalman import first_gains, gain_without
+from tubegen.estimator.kalman import first_gains, gain_without, patience
 from tubegen.estimator.rounding import EstimatorRounding
 from tubegen.numerics import linear
 
@@ -32,6 +32,7 @@ class Watch:
     first_gains: Array  # for the first steps after that
     outage_gains: Array  # for while one reading is missing, where the usual gain would not do
     outage_readings: tuple[int, ...]  # which
+    outage_patience: tuple[int, ...]  # the steps of each outage that still take the usual gain
     shape: Array
     contraction: float  # of the doubt, in each step
     first_doubt: float  # once the first gains have been used
@@ -101,6 +102,7 @@ def keep_watch(estimator: Estimator, rounding: EstimatorRounding, guess: Guess) 
         first_gains=gains[:count],
         outage_gains=np.reshape(list(outages.values()), (-1, *estimator.gain.shape)),
         outage_readings=tuple(outages),
+        outage_patience=tuple(patience(estimator, lost, gain) for lost, gain in outages.items()),
         shape=shape,
         contraction=contraction,
         first_doubt=doubt,

@@ -42,8 +42,8 @@ _RESPONSE = _same("inputs states gain closed")
 _INGREDIENTS = _same("lower upper lqr_gain lqr_cost terminal_gain terminal_cost")
 _ESTIMATOR = _same("gain process variance error_bound innovation_center innovation_radius")
 _WATCH = _same(
-    "guess guess_error sizes first_gains outage_gains outage_readings shape contraction first_doubt innovation_bound "
-    "innovation_growth missed_doubt probation load_bound"
+    "guess guess_error sizes first_gains outage_gains outage_readings outage_patience shape contraction first_doubt "
+    "innovation_bound innovation_growth missed_doubt probation load_bound"
 )
 _TERMINAL_SETS: dict[str, tuple[Any, dict[str, str]]] = {
     "polytope": (Polytope, _same("error_rows steady_rows bounds")),
@@ -197,6 +197,7 @@ def _with_estimator(scaled: Scaled, stated: Sensing, stored: dict[str, Any]) -> 
             watch,
             outage_gains=watch.outage_gains.reshape(-1, *estimator.gain.shape),
             outage_readings=tuple(map(int, watch.outage_readings)),
+            outage_patience=tuple(map(int, watch.outage_patience)),
         ),
     )
 

@@ -58,7 +58,8 @@ def _estimator(design: DesignValue, estimator: Estimator, watch: Watch) -> list[
     fixed = rows * ~model.travel.moved[:own] @ (model.x_ref / model.x_scale)[:own]
     at_origin = sensing.offsets[:sensors] + fixed + sensing.D[:sensors] @ (model.u_ref / model.u_scale)
     gains = np.concatenate([[estimator.gain], watch.first_gains, watch.outage_gains])
-    outage = np.zeros(len(estimator.variance))
+    outage, patience = np.zeros((2, len(estimator.variance)))
+    patience[list(watch.outage_readings)] = watch.outage_patience
     outage[list(watch.outage_readings)] = 1 + len(watch.first_gains) + np.arange(len(watch.outage_gains))
     acted = (model.memory.samples - 1 - np.array(design.problem.plant.delay, float)) * m + np.arange(m)
     wild = np.abs(rows) @ (watch.guess_error + sizes[m:])[:own] + np.abs(sensing.D[:sensors]) @ sizes[:m]
@@ -72,6 +73,7 @@ def _estimator(design: DesignValue, estimator: Estimator, watch: Watch) -> list[
         Table("travelling_readings", "NM * PLANT_STATES", travelling, "What those add, per unit of the user's"),
         Table("estimator_gains", count, gains, "L: the stationary gain, the first ones, and those for an outage"),
         Table("outage_gain_of", "READINGS", outage, "Which of those each reading's outage takes", "uint16_t"),
+        Table("outage_patience", "READINGS", patience, "After how many steps", "uint16_t"),
         Table("first_guess", "NX", np.pad(watch.guess[:own], (0, model.n - own)), "The estimate after init"),
         Table("wild_innovations", "NM", wild, "No state within several ranges explains a larger one"),
         Table("estimate_sizes", "NU + PLANT_STATES", sizes[: m + own], "Rounding is allowed for up to this (u, x)"),

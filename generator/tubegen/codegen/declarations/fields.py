@@ -49,6 +49,7 @@ def fields(solver: SolverTables) -> list[Field]:
         Field("bool", "lacks_load", "per measured load: it was last given as NaN", (given,)),
         Field("size_t", "first_steps", "how many of the first gains have been used"),
         Field("size_t", "last_missing", "which reading was, of those with a gain for that"),
+        Field("size_t", "missing_steps", "for how long"),
         Field("uint32_t", "probation", "steps without a surprise that are still needed"),
         Field("real", "doubt", "a bound on the estimate's error beyond the usual; the margins cover 1"),
         Field("real", "estimate", "of x", (model.n,)),
