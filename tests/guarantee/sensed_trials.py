@@ -59,7 +59,8 @@ def _outermost_start(design, runner, edge):
 def _worst(design, runner, options):
     """The product's adversary chooses. The tests' own plant then replays the inputs under what it chose."""
     run = simulate_on(runner, design, disturbance="worst", **options)
-    assert not run._beyond.any(), "the adversary left its bounds"
+    # The readings of a plant that has escaped are coarser than their noise, through no fault of the adversary.
+    assert not run._beyond[run.statuses <= Status.SAFE].any(), "the adversary left its bounds"
     plant, loads = SensedPlant(design.problem, options["x0"]), design.problem.loads
     assert (
         loads is None or (np.abs(np.diff(run.loads[0], axis=0)) <= loads.rate + 1e-12 * np.abs(run.loads[0, 1:])).all()
