@@ -8,6 +8,7 @@ from posing.specs import cell, trolley
 from support.designs import designed
 from support.posed import run_excess
 from tubegen import Status
+from tubegen.report.text.summary import summarise
 
 
 @pytest.mark.parametrize("terminal", ["equality", "polytope"])
@@ -79,6 +80,14 @@ def test_a_band_that_the_disturbance_leaves_no_room_still_gives_a_controller():
     assert design.guarantee == "exact"
     assert run.statuses.max() <= Status.SAFE and not run.guarantee_broken
     assert np.abs(run.states[..., 1]).max() < 0.01
+
+
+def test_the_summary_says_where_the_plant_rests_if_a_margin_passes_the_set_point():
+    far, near = (designed(trolley(constraints={"soft": ["place"]}, reference={"y": y})) for y in (1.0, 1.9999))
+    assert not any("rest off the set-point" in note for note in summarise(far).notes)
+    (note,) = (note for note in summarise(near).notes if "rest off the set-point" in note)
+    rest = tubegen.simulate(near, scale=0, steps=300).states[0, -1, 0]
+    assert rest < 1.999 and float(note.split()[-1].rstrip(".")) == pytest.approx(rest, abs=0.005)
 
 
 def test_the_set_point_may_be_beyond_it():

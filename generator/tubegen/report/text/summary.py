@@ -79,7 +79,7 @@ def summarise(design: DesignValue) -> Summary:
     problem, scaled, findings = design.problem, design._scaled, design._findings
     model, options, K = scaled.model, problem.controller, design.K
     share = tube.shares(model, tube.margins(model, scaled.response, scaled.allowance)[:, -1]).max(axis=0)
-    on_inputs, pace = model.signals.is_actuator, scenario_pace(design)
+    on_inputs, pace, limits = model.signals.is_actuator, scenario_pace(design), _limits(design)
     return Summary(
         name=problem.name,
         guarantee=design.guarantee,
@@ -99,7 +99,7 @@ def summarise(design: DesignValue) -> Summary:
         K=None if K is None else K.tolist(),
         K_t=design.K_t.tolist(),
         P=design.P.tolist(),
-        limits=_limits(design),
+        limits=limits,
         largest_state_share=float(share[~on_inputs].max()),
         largest_input_share=float(share[on_inputs].max()),
         growth=growth(design),
@@ -108,7 +108,7 @@ def summarise(design: DesignValue) -> Summary:
         gamma=findings.gamma,
         lambda_=findings.lambda_,
         terminal_rows=len(scaled.terminal_set.bounds) if isinstance(scaled.terminal_set, Polytope) else None,
-        notes=(*findings.notes, *filter(None, [slowness_note(design)])),
+        notes=(*findings.notes, *_offset_notes(limits), *filter(None, [slowness_note(design)])),
         assumptions=_assumptions(design),
         unstable_modes=unstable_modes(model),
         settling_steps=pace.steps if pace and pace.settles else None,
@@ -150,6 +150,15 @@ def _limits(design: DesignValue) -> tuple[LimitSummary, ...]:
                 )
             )
     return tuple(limits)
+
+
+def _offset_notes(limits: tuple[LimitSummary, ...]) -> list[str]:
+    return [
+        f"The soft limit on {limit.name} has a margin of {limit.margin:.3g}, and the set-point is {limit.room:.3g} "
+        f"from it. So the plant may rest off the set-point, with {limit.name} near {limit.tightened:.4g}."
+        for limit in limits
+        if limit.soft and 0 <= limit.room < limit.margin
+    ]
 
 
 def _meaning(design: DesignValue) -> str:
