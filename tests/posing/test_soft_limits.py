@@ -86,7 +86,7 @@ def test_the_summary_says_where_the_plant_rests_if_a_margin_passes_the_set_point
     far, near = (designed(trolley(constraints={"soft": ["place"]}, reference={"y": y})) for y in (1.0, 1.9999))
     assert not any("rest off the set-point" in note for note in summarise(far).notes)
     (note,) = (note for note in summarise(near).notes if "rest off the set-point" in note)
-    rest = tubegen.simulate(near, scale=0, steps=300).states[0, -1, 0]
+    rest = tubegen.simulate(near, disturbance=np.zeros((300, 2)), steps=300).states[0, -1, 0]
     assert rest < 1.999 and float(note.split()[-1].rstrip(".")) == pytest.approx(rest, abs=0.005)
 
 

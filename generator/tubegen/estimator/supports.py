@@ -117,20 +117,22 @@ def load_supports(on_changes: Array, last: Array, rate: Array) -> Array:
     """At least the largest sum of h[k] (d[k] - d[k + 1]), plus `last` times the earliest d, for |d| <= 1 at that rate.
 
     h is `on_changes`, along its first axis. For any sequence q that runs from 0 to `last`, summing by parts shows
-    that to be at most rate |h - q|_1 + |differences of q|_1. Viterbi's recursion finds the best q on some levels.
+    that to be at most rate |h - q|_1 + |differences of q|_1. Viterbi's recursion finds the best q that is, at each
+    lag, on one of some levels or on h itself.
     """
     if not on_changes.size:
         return np.zeros(last.shape)
-    any_jump = np.abs(np.diff(on_changes, axis=0, prepend=0.0, append=last[None])).sum(axis=0)
     if (rate >= 2).all():
-        return any_jump
+        return np.abs(np.diff(on_changes, axis=0, prepend=0.0, append=last[None])).sum(axis=0)
     even = np.linspace(on_changes.min(axis=0), on_changes.max(axis=0), _EVEN_LEVELS)
     count = min(max(_QUICK // on_changes.size, _RANKED_LEVELS), len(on_changes))
     ranks = np.linspace(0, len(on_changes) - 1, count).round().astype(int)
     levels = np.sort(np.concatenate([even, np.sort(on_changes, axis=0)[ranks], [last, 0 * last]]), axis=0)
-    cost = np.abs(levels)
+    cost, on_h, before = np.abs(levels), np.zeros(last.shape), np.zeros(last.shape)
     for h in on_changes:
+        away = np.abs(h - levels)
         rising = np.minimum.accumulate(cost - levels) + levels
         falling = np.minimum.accumulate((cost + levels)[::-1])[::-1] - levels
-        cost = np.minimum(rising, falling) + rate * np.abs(h - levels)
-    return np.minimum((cost + np.abs(levels - last)).min(axis=0), any_jump)
+        from_h, on_h = on_h + np.abs(before - levels), np.minimum(on_h + np.abs(h - before), (cost + away).min(axis=0))
+        cost, before = np.minimum(np.minimum(rising, falling), from_h) + rate * away, h
+    return np.minimum((cost + np.abs(levels - last)).min(axis=0), on_h + np.abs(before - last))
