@@ -32,6 +32,7 @@ def peer(name, solver):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*LEADS, "hover"])
 def test_fits_a_small_chip_and_is_accurate(name):
     ours = cost(name)
@@ -71,6 +72,7 @@ def test_other_starts_are_hard_and_are_solved():
     assert ours.input_error <= BAR
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "admm"])
 def test_ten_times_the_horizon_costs_at_most_twelve_times_per_iteration(method):
     short, long = (measure_point(long_horizon(horizon, method)).chip for horizon in (10, 100))

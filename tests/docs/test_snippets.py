@@ -81,6 +81,7 @@ def empty_folder(tmp_path, monkeypatch):
     pyplot.close("all")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_snippets_run(page):
     run_page(page.read_text(encoding="utf-8"), str(page))

@@ -31,6 +31,7 @@ def test_nominal_control_of_the_motor_crosses_its_current_limit():
     assert tubegen.simulate(design, nominal=True).states[..., 0].max() > 6.05
 
 
+@pytest.mark.slow
 def test_only_the_robust_reactor_keeps_t3_below_its_limit(script, tmp_path, capsys):
     reactor = script("reactor/experiment.py")
     results = reactor["experiment"](reactor["PAPER_TIGHTENING"], runs=100)

@@ -74,6 +74,7 @@ def test_the_rows_hold_under_every_status(shape, precision):
     assert_held(design, tubegen.Controller(design))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", list(cases.input_row_cases(0, 12)), ids=lambda case: case[0])
 def test_they_hold_on_random_plants(case):
     design = tubegen.design(case[1])

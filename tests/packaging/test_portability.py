@@ -136,6 +136,7 @@ int main(void) {
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_an_8_bit_avr_takes_the_same_steps_as_the_host(designs, kind, tmp_path, run):
     compiler, simulator, design = require_tool("avr-gcc"), require_tool("simavr"), designs[kind]

@@ -73,6 +73,7 @@ PLAUSIBLE = {
 }
 
 
+@pytest.mark.slow
 @seeded(80)
 @given(st.lists(st.one_of(st.tuples(st.just(key), value) for key, value in PLAUSIBLE.items()), max_size=3))
 def test_any_numbers_give_a_design_or_a_clean_error(changes):

@@ -96,10 +96,7 @@ NO_CHANGES = {"changes": None}
             "cannot see the load torque.*add speed to sensors.measured",
         ),
         (motor(plant={"outputs": ["current", "speed"]}, reference=None), "cannot cancel the load torque.*current and"),
-        (
-            motor(sensors={"noise": [3, 60]}),
-            "Most of it goes to: noise of speed",
-        ),
+        pytest.param(motor(sensors={"noise": [3, 60]}), "Most of it goes to: noise of speed", marks=pytest.mark.slow),
         (motor(loads={"d_max": 0.5}), "(?s)goes to: load torque.*scale the disturbance, noise and loads by"),
     ],
 )

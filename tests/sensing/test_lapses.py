@@ -174,6 +174,7 @@ def test_a_start_with_a_value_that_is_not_finite_changes_nothing():
     assert np.array_equal(plant.step(controller).u, twin.step(other).u)
 
 
+@pytest.mark.slow
 def test_a_measured_load_is_answered_before_the_sensors_see_it():
     plant = {"E": [[0, 100], [-40000, 0]], "loads": ["torque", "supply"]}
     loads = {"d_min": [-0.05, -1], "d_max": [0.08, 2], "rate": [np.inf, 0.01], "measured": [True, False]}

@@ -24,6 +24,7 @@ def test_every_formulation_gives_the_optimum(case):
     assert iterations.max() > 0, "no limit was active"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "sections", [{"tightening": {"method": "lmi"}}, {"controller": {"horizon": 20}}], ids=["lmi", "N=20"]
 )
@@ -75,6 +76,7 @@ def test_a_working_set_that_overflows_goes_on_in_admm_and_comes_back():
     assert "active set" in solvers
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("places", [None, 200])
 def test_a_saturation_of_most_of_a_long_horizon(places):
     rig = Rig(plants.overridden(LONG_SATURATION, solver={"max_active_limits": places}))

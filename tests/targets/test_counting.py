@@ -115,6 +115,7 @@ def test_an_endless_step_is_stopped(monkeypatch):
         stuck.step([0.0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("target", "machine"), [("cortex-m0plus", "mps2-an385"), ("cortex-m4f", "mps2-an386"), ("cortex-m7", "mps2-an500")]
 )

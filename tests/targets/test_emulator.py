@@ -29,6 +29,7 @@ def test_the_cores_are_those_documented():
     assert set(core_names()) == {f"cortex-{core}" for core in ("m0plus", "m3", "m4f", "m7", "m33", "m55")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("compiler", ["gcc", "zig"])
 @pytest.mark.parametrize("target", core_names())
 def test_every_core_computes_what_the_host_does(request, small, matches_host, target, compiler):

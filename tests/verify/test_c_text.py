@@ -115,6 +115,7 @@ def random_edit(rng):
     return CODE[:place] + rng.choice([line, line, block, hiding, junk()]) + CODE[place:]
 
 
+@pytest.mark.slow
 def test_no_random_edit_changes_the_code_and_not_the_digest(tmp_path):
     rng, digest = random.Random(0), code_digest(CODE)
     passing = sorted({text for text in (random_edit(rng) for _ in range(20_000)) if code_digest(text) == digest})

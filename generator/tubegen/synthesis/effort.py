@@ -12,6 +12,7 @@ def estimated_seconds(formulation: Formulation) -> float:
     if W is not None and formulation.sensing is not None:  # the joint margins, and their program
         size = len(formulation.sensing.A)
         seconds += 0.1 + min(options.horizon * (len(formulation.signals) * size) ** 3 / 2e7, 15.0)
+        seconds += (options.horizon / 60) ** 2  # each stage's margin sums over all the stages before it
     solves = 3 * (options.terminal == "ellipsoid") + 2 * (formulation.tightening.method == "lmi")
     return seconds + solves * (0.1 + (min(n, 24) / 12) ** 5) + (options.terminal == "polytope") * min(n / 6, 5.0) ** 2
 
