@@ -34,7 +34,7 @@ def _sensing(problem: Problem) -> list[str]:
         lines += [f"measured[{i}]  {name}: to within {noise:.7g}" for i, (name, noise) in pairs]
     for i, name in enumerate(problem.plant.loads):
         assert loads is not None
-        rate = "any jump" if loads.rate[i] >= 2 * loads._radius[i] else f"at most {loads.rate[i]:.7g} a sample"
+        rate = "any jump" if loads._may_jump(i) else f"at most {loads.rate[i]:.7g} a sample"
         lines.append(
             f"d[{i}]  {name}: {_bounds_text(loads.d_min[i], loads.d_max[i])}; {rate}{'; measured' * loads.measured[i]}"
         )

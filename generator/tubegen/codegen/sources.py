@@ -21,7 +21,7 @@ from tubegen.model.design import DesignValue
 from tubegen.model.rounding import UNLIMITED
 from tubegen.model.storage import to_document
 from tubegen.online.promise import range_texts
-from tubegen.problem.problem import measured_names, preview_rows
+from tubegen.problem.problem import has_estimator, measured_names, preview_rows
 from tubegen.solver.layout import Layout
 from tubegen.solver.tables import solver_tables
 from tubegen.verify.fingerprint import design_id
@@ -58,7 +58,7 @@ def _sources(design: DesignValue) -> dict[str, str]:
         "NAME": name.upper(),
         "real": "float" if precision == "float32" else "double",
         "features": switches,
-        "given": "x" if problem.sensors is None and problem.loads is None else "measured",
+        "given": "measured" if has_estimator(problem) else "x",
     }
     plant = render("controller/plant.c.j2", **common, kernels=plant_kernels(model.A, model.B))
     runtime = joined_runtime(switches, plant)

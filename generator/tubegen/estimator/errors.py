@@ -78,6 +78,11 @@ class Estimator:
         return self.into_plant - self.gain @ self.into_readings
 
     @cached_property
+    def update_terms(self) -> tuple[Array, Array]:
+        """The update's terms on the last error, and on the sources."""
+        return self.sensing.A - self.loop, self.into_plant - self.from_sources
+
+    @cached_property
     def jumps(self) -> Array:
         """What a unit of each innovation does to a plan's start."""
         return self.sensing.to_plan @ self.gain

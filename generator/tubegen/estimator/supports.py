@@ -61,7 +61,7 @@ def predicted(estimator: Estimator, rows: Array, samples: int) -> Deviation:
 def answered(estimator: Estimator, before: Deviation, on_updates: Array, on_load: Array) -> Deviation:
     """`before`, with `on_load` times the estimated load, and a further stage for each row of terms on an update."""
     row = before.earlier[-1] - np.pad(on_load, ((0, 0), (estimator.sensing.n, 0)))
-    through_error, direct = estimator.sensing.A - estimator.loop, estimator.into_plant - estimator.from_sources
+    through_error, direct = estimator.update_terms
     earlier = [row]
     for term in on_updates:
         earlier.append(earlier[-1] @ estimator.loop + term @ through_error)

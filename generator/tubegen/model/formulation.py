@@ -88,6 +88,12 @@ class Formulation:
         return self._plain or self
 
     @property
+    def free_stages(self) -> int:
+        """Those of a response that may be chosen. The terminal gain has the rest."""
+        options = self.controller
+        return min(options.control_horizon or options.horizon, options.horizon - 1)
+
+    @property
     def excitation(self) -> Array | None:
         """Of a plain formulation: columns that push the plant as W, the loads and the estimate's updates can."""
         if self.disturbance is None:

@@ -76,7 +76,7 @@ class Problem:
         loads: Any = None,
         **unknown: Any,
     ) -> None:
-        given: tuple[Any, ...] = (
+        given = (
             name,
             plant,
             constraints,
@@ -86,8 +86,9 @@ class Problem:
             tightening,
             solver,
             scenario,
+            sensors,
+            loads,
         )
-        given += (sensors, loads)
         spec = {field.name: value for field, value in zip(fields(self), given, strict=True) if value is not None}
         vars(self).update(_read({**spec, **unknown}, Path(), DEFAULT_NAME))
 
@@ -165,7 +166,7 @@ def measured_names(problem: Problem) -> tuple[str, ...]:
     return problem.plant.states if problem.sensors is None else problem.sensors.measured
 
 
-def without_margins(problem: Problem) -> Problem:
+def as_nominal(problem: Problem) -> Problem:
     """For a design that promises nothing. An estimator stays as it is, so it still has to know W."""
     if not has_estimator(problem):
         return changed(problem, disturbance=None, tightening=None)
@@ -175,7 +176,7 @@ def without_margins(problem: Problem) -> Problem:
 
 
 def ignored_disturbance(problem: Problem) -> sections.Disturbance | None:
-    """The W that `without_margins` has set aside."""
+    """The W that `as_nominal` has set aside."""
     return vars(problem).get("_ignored")
 
 

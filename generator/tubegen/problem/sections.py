@@ -63,6 +63,9 @@ class Loads:
     def _radius(self) -> Array:
         return (self.d_max - self.d_min) / 2
 
+    def _may_jump(self, load: int) -> bool:
+        return bool(self.rate[load] >= 2 * self._radius[load])
+
 
 @dataclass(frozen=True, eq=False)
 class Constraints:

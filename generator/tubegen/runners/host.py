@@ -37,9 +37,8 @@ class HostController(Closing):
         name = design.problem.name
         self._ffi, library = load_library(name, controller_sources(design))
         verbs = _VERBS + ("set_trajectory",) * design.problem.controller.preview
-        verbs += ("estimate", "move_origin") * has_estimator(design.problem) + ("set_load",) * bool(
-            design.problem.loads
-        )
+        verbs += ("estimate", "move_origin") * has_estimator(design.problem)
+        verbs += ("set_load",) * bool(design.problem.loads)
         self._c = {verb: getattr(library, f"{name}_{verb}") for verb in verbs}
         self._state = self._ffi.new(f"{name}_controller *")
         self._horizon = design.problem.controller.horizon

@@ -11,7 +11,7 @@ from tubegen._progress import track
 from tubegen.diagnosis.pipeline import design_or_diagnose
 from tubegen.errors import SpecError
 from tubegen.model.design import DesignValue
-from tubegen.problem.problem import Problem, has_estimator, without_margins
+from tubegen.problem.problem import Problem, as_nominal, has_estimator
 from tubegen.runners.host import HostController
 from tubegen.runners.interface import Runner, Status
 from tubegen.runners.manoeuvre import Manoeuvre
@@ -34,7 +34,7 @@ def simulate_on(runner: Runner, design: DesignValue, **options: Any) -> Simulati
 
 def nominal_design(problem: Problem) -> DesignValue:
     """The same spec designed as if nothing disturbed the plant."""
-    return design_or_diagnose(without_margins(problem))
+    return design_or_diagnose(as_nominal(problem))
 
 
 def check_place(target: str | None, board: str | os.PathLike[str] | None, port: str | None) -> None:

@@ -177,9 +177,7 @@ def _with_estimators_limits(formulation: Formulation, scaled: Scaled) -> Scaled:
 
 
 def _builder(formulation: Formulation, model: PredictionModel, approach: Approach, lqr_gain: Array) -> ResponseBuilder:
-    options = formulation.controller
-    free = min(options.control_horizon or options.horizon, options.horizon - 1)
-    builder = ResponseBuilder(model, options.horizon, free, lqr_gain)
+    builder = ResponseBuilder(model, formulation.controller.horizon, formulation.free_stages, lqr_gain)
     if approach.gentleness is None:
         return replace(builder, terminal_gain=builder.room_weighted_lqr[0])
     if approach.gentleness != 1:

@@ -67,7 +67,7 @@ def estimator_table(design: DesignValue, summary: EstimatorSummary | None) -> li
     facts: list[tuple[str, ...]] = [("measures", series(noises, _MOST_NAMED))]
     for i, name in enumerate(summary.loads):
         assert loads is not None
-        rate = "any jump" if loads.rate[i] >= 2 * loads._radius[i] else f"at most {loads.rate[i]:.4g} a step"
+        rate = "any jump" if loads._may_jump(i) else f"at most {loads.rate[i]:.4g} a step"
         kind = "measured" if loads.measured[i] else "estimated"
         facts.append((f"load {name}", f"{loads.d_min[i]:.6g} to {loads.d_max[i]:.6g}, {rate}, {kind}"))
     if design.problem.disturbance is not None:

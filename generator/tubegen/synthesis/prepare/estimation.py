@@ -23,13 +23,13 @@ def with_estimator(formulation: Formulation, plant: PredictionModel) -> tuple[Fo
     estimator = replace(estimator, sensing=formulation.sensing)
     if formulation.plain is formulation:
         return replace(formulation, estimator=estimator), notes
-    plain = replace(formulation.plain, estimator=replace(estimator, sensing=formulation.plain.sensing or sensing))
+    assert formulation.plain.sensing is not None
+    plain = replace(formulation.plain, estimator=replace(estimator, sensing=formulation.plain.sensing))
     return replace(formulation, estimator=estimator, _plain=plain), notes
 
 
-def watch_for(formulation: Formulation, model: PredictionModel) -> Watch | None:
-    if model.estimator is None:
-        return None
+def watch_for(formulation: Formulation, model: PredictionModel) -> Watch:
+    assert model.estimator is not None
     own, m = model.plant_n, model.m
     reach, lower, upper = model.reach[m : m + own], *(side[:own] for side in model.state_limits)
     mean: Array = model.scaled_state(formulation.plain.operating_point[m:])

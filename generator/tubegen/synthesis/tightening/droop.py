@@ -51,9 +51,7 @@ def _drooping(formulation: Formulation, droop: Array) -> Formulation:
 
 
 def _builder(formulation: Formulation, model: PredictionModel) -> ResponseBuilder:
-    options = formulation.controller
-    free = min(options.control_horizon or options.horizon, options.horizon - 1)
-    return ResponseBuilder(model, options.horizon, free, model.lqr()[0])
+    return ResponseBuilder(model, formulation.controller.horizon, formulation.free_stages, model.lqr()[0])
 
 
 def _largest_share(formulation: Formulation, model: PredictionModel) -> float:

@@ -119,7 +119,7 @@ def _terms(
     own = [length * r, (stages + 1) * size, lags * loads]
     block, each = linear_program.block_maker(own), sparse.eye(stages, length)
     to_plan = sensing.to_plan
-    through_error, direct = sensing.A - estimator.loop, estimator.into_plant - estimator.from_sources
+    through_error, direct = estimator.update_terms
 
     def by_signal(values: Array) -> Array:
         return values.transpose(1, 0, 2).reshape(count, -1)
