@@ -1,0 +1,1 @@
+"""Logs of a machine, as people save them."""
