@@ -10,7 +10,7 @@ from tubegen.errors import DesignError, SpecError, ToolError, TubegenError
 
 if TYPE_CHECKING:
     from tubegen.api.controller import Controller
-    from tubegen.api.design import Design, design
+    from tubegen.api.design import Design, design, load_design
     from tubegen.api.domain import domain
     from tubegen.api.generate import generate
     from tubegen.api.simulation import simulate
@@ -30,6 +30,7 @@ __all__ = [
     "domain",
     "generate",
     "load",
+    "load_design",
     "simulate",
 ]
 
@@ -43,6 +44,7 @@ _HOMES = {
     "domain": "api.domain",
     "generate": "api.generate",
     "load": "problem.problem",
+    "load_design": "api.design",
     "simulate": "api.simulation",
 }
 

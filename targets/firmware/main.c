@@ -158,18 +158,20 @@ static int call_for_status(uint32_t body_size)
     API(status) status;
     if (kind == SET_REFERENCE && body_size == sizeof request.body.values) {
         status = API(set_reference)(&controller, values, &values[CONSTANT(NX)]);
+#if HAS_TARGETS
     } else if (kind == SET_TARGET && body_size == ROW_SIZE) {
         status = API(set_target)(&controller, request.body.rows);
-#if HAS_TRAJECTORY
-    } else if (kind == SET_TRAJECTORY && body_size % ROW_SIZE == 0u) {
-        status = API(set_trajectory)(&controller, request.body.rows, body_size / ROW_SIZE);
-#endif
     } else if (kind == START && body_size == sizeof request.body.values) {
         status = API_START(&controller, values, &values[CONSTANT(NX)], NULL);
     } else if (kind == START_STATE && body_size == CONSTANT(NX) * sizeof *values) {
         status = API_START(&controller, values, NULL, NULL);
     } else if (kind == START_INPUT && body_size == CONSTANT(NU) * sizeof *values) {
         status = API_START(&controller, NULL, values, NULL);
+#endif
+#if HAS_TRAJECTORY
+    } else if (kind == SET_TRAJECTORY && body_size % ROW_SIZE == 0u) {
+        status = API(set_trajectory)(&controller, request.body.rows, body_size / ROW_SIZE);
+#endif
 #if HAS_LOADS
     } else if (kind == START_WITH_LOADS && body_size == sizeof request.body.start) {
         const start_with_loads *const start = &request.body.start;

@@ -2,6 +2,7 @@
 
 from tubegen.api.arguments import require_design
 from tubegen.api.design import Design
+from tubegen.codegen.interface import require_function
 from tubegen.runners.host import HostController
 
 
@@ -11,3 +12,7 @@ class Controller(HostController):
     def __init__(self, design: Design) -> None:
         require_design(design, "Controller")
         super().__init__(design)
+
+    def disturbance_ratio(self) -> float:
+        require_function(self._design, "disturbance_ratio")  # a simulation does without, but a caller would trust a 0
+        return super().disturbance_ratio()

@@ -1,6 +1,9 @@
-"""`tubegen.design` and its result."""
+"""`tubegen.design`, `tubegen.load_design` and their result."""
 
+import os
+import warnings
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tubegen._progress import show_progress
@@ -46,3 +49,27 @@ def design(problem: Problem) -> Design:
         )
     with show_progress("Designing", command=False):
         return Design(**vars(design_for(problem)))
+
+
+def load_design(path: str | os.PathLike[str]) -> Design:
+    """Opens a `design.json` or a generated folder, of any release. Nothing is designed, and the design ID stays.
+
+    A folder's design runs and builds as the C in that folder. From a `design.json` the C is made again.
+    Raises SpecError if a file is damaged or has been edited, and DesignError if the design fails a check of `verify`.
+    Each fault in it that has since been corrected gives a UserWarning.
+    """
+    from tubegen.report.text.stored_text import fault_texts
+
+    if not isinstance(path, str | os.PathLike):
+        raise SpecError(f"load_design needs the name of a file or a folder, not a {type(path).__name__}.")
+    stored = opened(Path(path))
+    for text in fault_texts(stored):
+        warnings.warn(text, stacklevel=2)
+    return stored
+
+
+def opened(path: Path) -> Design:
+    """For a caller that shows the faults in its own way."""
+    from tubegen.stored.opening import open_stored
+
+    return Design(**vars(open_stored(path)))

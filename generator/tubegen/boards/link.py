@@ -6,9 +6,10 @@ import struct
 from numpy.typing import ArrayLike
 
 from tubegen._arrays import Array
-from tubegen.boards.identity import code_id, identify
+from tubegen.boards.identity import accepted_code_ids, identify
 from tubegen.boards.ports import SerialPort
 from tubegen.boards.protocol import VERSION, Channel, Port, Request
+from tubegen.codegen.interface import require_function
 from tubegen.codegen.sources import controller_sources
 from tubegen.errors import ToolError
 from tubegen.model.design import DesignValue
@@ -27,6 +28,7 @@ from tubegen.runners.values import (
 _IDENTITY = struct.Struct("<5I")  # protocol version, design, code, failed vector, ticks per second; then the name
 _RESULT = struct.Struct("<3If")  # iterations, ticks, status, disturbance ratio; then the input
 _REFLASH = "Load the current firmware with `tubegen flash`."
+_USE_STORED = "To keep the board as it is, give the stored design that it was flashed from: its generated folder"
 
 
 class BoardController(Closing):
@@ -71,6 +73,7 @@ class BoardController(Closing):
         return self._status(Request.SET_REFERENCE, state + inputs)
 
     def set_target(self, y: ArrayLike) -> Status:
+        require_function(self._design, "set_target")
         return self._status(Request.SET_TARGET, pack_reals(y, self._outputs, self._real_bytes, "y"))
 
     def set_trajectory(self, y: ArrayLike) -> Status:
@@ -79,6 +82,7 @@ class BoardController(Closing):
         return self._status(Request.SET_TRAJECTORY, pack_reals(rows, rows.size, self._real_bytes, "y"))
 
     def start(self, x: ArrayLike | None = None, u: ArrayLike | None = None, d: ArrayLike | None = None) -> Status:
+        require_function(self._design, "start")
         state = b"" if x is None else pack_reals(x, self._states, self._real_bytes, "x")
         previous = b"" if u is None else pack_reals(u, self._inputs, self._real_bytes, "u")
         if d is not None and self._loads:
@@ -130,12 +134,18 @@ class BoardController(Closing):
         _, design, code, failed_vector, clock_hz = _IDENTITY.unpack_from(identity)
         if design != (wanted := identify(self._design)):
             name = identity[_IDENTITY.size :].decode("ascii", "replace")
+            origin = "as the spec gives it now. On another computer the same spec can give another ID"
+            if self._design._stored is not None:
+                origin = f"from {self._design._stored.path}"
             return (
-                f"holds another design, {name!r} ({design:08x}), not {self._design.problem.name!r} ({wanted:08x}) as "
-                f"the spec gives it now. {_REFLASH}"
+                f"holds another design, {name!r} ({design:08x}), not {self._design.problem.name!r} ({wanted:08x}) "
+                f"{origin}. {_REFLASH} {_USE_STORED}, or its design.json."
             )
-        if code != code_id(controller_sources(self._design)):
-            return f"holds this design as another version of tubegen generated it. {_REFLASH}"
+        if code not in accepted_code_ids(self._design, controller_sources(self._design)):
+            return (
+                "holds this design as another version of tubegen generated it, or another computer. "
+                f"{_REFLASH} {_USE_STORED}, which has the C."
+            )
         if failed_vector:
             return (
                 f"failed its self-test at vector {failed_vector}: it does not compute what the host does. Load the "

@@ -8,6 +8,7 @@ from tubegen.boards.firmware import build_firmware, ram_needed
 from tubegen.boards.identity import identify
 from tubegen.builds.cost import Cost, cost_on, emulate, measure_cost
 from tubegen.codegen.folder import write_folder
+from tubegen.codegen.generate import stored_files
 from tubegen.model.design import DesignValue
 from tubegen.toolchain.targets import find_board
 from tubegen.wcet.timing import Schedule
@@ -55,7 +56,7 @@ def build_target(
         f"{compiled.name}.h": compiled.header,
         "cost.json": json.dumps(asdict(cost), indent=2) + "\n",
     }
-    notes = write_folder(folder, files, writer="build --target")
+    notes = write_folder(folder, files, writer="build --target", inputs=stored_files(design))
     return TargetBuild(os.fspath(folder), tuple(files), cost, tuple(notes))
 
 
@@ -78,7 +79,7 @@ def build_board(
         f"{name}.bin": image.binary,
         f"{name}.hex": image.intel_hex(),
     }
-    notes = write_folder(folder, files, writer="build --board")
+    notes = write_folder(folder, files, writer="build --board", inputs=stored_files(design))
     return BoardBuild(
         folder=os.fspath(folder),
         files=tuple(files),

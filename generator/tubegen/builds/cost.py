@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from tubegen._progress import track
+from tubegen.codegen.interface import default_budget, has_first_release_c
 from tubegen.codegen.sources import controller_sources
 from tubegen.explicit.designing import explicit_alternative
 from tubegen.model.design import DesignValue
@@ -11,7 +12,6 @@ from tubegen.runners.emulated import EmulatedController
 from tubegen.runners.interface import Status, Step
 from tubegen.runners.manoeuvre import Manoeuvre, scenario_changes
 from tubegen.runners.scenario import closed_loop
-from tubegen.solver.tables import solver_tables
 from tubegen.toolchain.targets import find_core
 from tubegen.wcet.binary.errors import Unbounded
 from tubegen.wcet.step import bound_step
@@ -35,7 +35,7 @@ class Cost:
     """Stack, cycles and instructions are those seen in `steps` steps, not bounds. `cycle_model` says what counted.
 
     `timing` has the bound on a step. It is None, and a warning says why, if the compiled code gives none.
-    `table_that_fits` is looked for only if no budget fits the sample time.
+    `table_that_fits` is looked for only if no budget fits the sample time, and not for a stored design.
     """
 
     target: str
@@ -72,7 +72,7 @@ def cost_on(emulated: EmulatedController, design: DesignValue, schedule: Schedul
     """Runs the scenario twice from a cold start: with disturbances from within W, then from its vertices."""
     problem, toolchain = design.problem, emulated.image.toolchain
     schedule = schedule or Schedule()
-    budget = solver_tables(design).budget if schedule.budget is None else schedule.budget
+    budget = default_budget(design) if schedule.budget is None else schedule.budget
     steps: list[Step] = []
     manoeuvre = Manoeuvre(design, scenario_changes(problem, problem.scenario.steps))
     for vertices in (False, True) if problem.disturbance else (False,):
@@ -83,10 +83,10 @@ def cost_on(emulated: EmulatedController, design: DesignValue, schedule: Schedul
         )
         steps += [step for _, step in track(run, f"Emulating {emulated.core.name}", problem.scenario.steps)]
     counts, cycles = [step.instructions or 0 for step in steps], [step.cycles or 0 for step in steps]
-    timing, doubts = None, []
+    timing, doubts = None, _unreadable_code(design)
     try:
-        found = _timing(emulated, design, schedule, budget)
-        if max(counts) > found.bound_instructions or max(cycles) > found.bound_cycles:
+        found = None if doubts else _timing(emulated, design, schedule, budget)
+        if found and (max(counts) > found.bound_instructions or max(cycles) > found.bound_cycles):
             raise Unbounded("a measured step took more than the analysis allows, which is a fault in tubegen")
         timing = found
     except Unbounded as error:
@@ -107,7 +107,9 @@ def cost_on(emulated: EmulatedController, design: DesignValue, schedule: Schedul
         worst_instructions=max(counts),
         steps=len(steps),
         timing=timing,
-        table_that_fits=_table_that_fits(emulated, design, schedule) if is_too_slow else None,
+        table_that_fits=_table_that_fits(emulated, design, schedule)
+        if is_too_slow and design._stored is None
+        else None,
         warnings=(
             *emulated.warnings,
             *_scenario_warnings(steps, budget, has_solver),
@@ -115,6 +117,18 @@ def cost_on(emulated: EmulatedController, design: DesignValue, schedule: Schedul
             *doubts,
         ),
     )
+
+
+def _unreadable_code(design: DesignValue) -> list[str]:
+    """The bound relies on the runtime's names, its layout and its comments on timing."""
+    stored, is_old = design._stored, has_first_release_c(design)
+    if stored is None or (stored.is_verbatim and not is_old):
+        return []
+    cause = "is from an earlier release" if is_old else "has had its comments or its layout changed"
+    return [
+        f"There is no bound on the time of a step: the C in {stored.path} {cause}, so the analysis cannot rely on it. "
+        f"The measured figures are this C's. C that is made again from {stored.path / 'design.json'} has a bound."
+    ]
 
 
 def _timing(emulated: EmulatedController, design: DesignValue, schedule: Schedule, budget: int) -> Timing:

@@ -6,10 +6,9 @@ from typing import Annotated
 
 import typer
 
-import tubegen
-from tubegen.cli.files import find_spec
+from tubegen.cli.given import read_given
 from tubegen.cli.options import ClockMhz, Compiler, Json, Spec, WaitStates
-from tubegen.cli.output import finish, working
+from tubegen.cli.output import working
 from tubegen.errors import SpecError
 
 _BOARD_HELP = "A board such as stm32f405, or the folder of your own."
@@ -48,7 +47,8 @@ def build(
     with working("Building"):
         place = board or target or ""
         name = find_board(place).name if board else find_core(place).name
-        design = tubegen.design(tubegen.load(find_spec(spec)))
+        given = read_given(spec)
+        design = given.design()
         folder = output or Path("build", f"{design.problem.name}-{name}")
         built = (build_board if board else build_target)(design, place, folder, compiler=compiler, schedule=schedule)
     blocks: list[Block] = [Paragraph(f"Wrote {folder}: {', '.join(built.files)}")]
@@ -60,7 +60,7 @@ def build(
             ("design", f"{built.design_id:08x}"),
         ]
         blocks.append(Table(f"The firmware on {built.board}", None, facts))
-    finish(as_json, asdict(built), [*blocks, *describe_cost(built.cost)])
+    given.finish(as_json, asdict(built), [*blocks, *describe_cost(built.cost)])
 
 
 def flash(
@@ -80,7 +80,8 @@ def flash(
 
     with working("Flashing"):
         find_board(board)
-        design = tubegen.design(tubegen.load(find_spec(spec)))
-        done = load_firmware(design, board, gdb_server=gdb_server, probe=probe, compiler=compiler)
+        given = read_given(spec)
+        done = load_firmware(given.design(), board, gdb_server=gdb_server, probe=probe, compiler=compiler)
     loaded = f"Loaded design {done.design_id:08x} ({done.flash_bytes:,} bytes) into {done.board} through {done.via}."
-    finish(as_json, asdict(done), [Paragraph(loaded, "good"), *(Paragraph(text, "caution") for text in done.warnings)])
+    cautions = [Paragraph(text, "caution") for text in done.warnings]
+    given.finish(as_json, asdict(done), [Paragraph(loaded, "good"), *cautions])

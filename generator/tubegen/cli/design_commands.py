@@ -6,11 +6,10 @@ from typing import Annotated
 
 import typer
 
-import tubegen
 from tubegen._resources import resource
-from tubegen.cli.files import find_spec
+from tubegen.cli.given import read_given
 from tubegen.cli.options import Json, Spec
-from tubegen.cli.output import finish, working
+from tubegen.cli.output import finish, warn, working
 from tubegen.errors import SpecError
 
 _EXAMPLES = {path.stem: path for path in sorted(resource("examples").glob("*/*.toml")) if path.stem == path.parent.name}
@@ -50,9 +49,10 @@ def design(spec: Spec = None, as_json: Json = False) -> None:
     from tubegen.report.text.summary import summarise
 
     with working("Designing"):
-        designed = tubegen.design(tubegen.load(find_spec(spec)))
+        given = read_given(spec)
+        designed = given.design()
         summary = summarise(designed)
-    finish(as_json, design_data(designed, summary), describe_design(designed, summary))
+    given.finish(as_json, design_data(designed, summary), describe_design(designed, summary))
 
 
 def generate(
@@ -71,12 +71,14 @@ def generate(
 
     with working("Generating"):
         layout = layout_of(format)
-        designed = tubegen.design(tubegen.load(find_spec(spec)))
+        given = read_given(spec)
+        designed = given.design()
         folder = output or Path(f"{designed.problem.name}_mpc")
         files, notes = write_generated(designed, folder, layout.format)
     data = {"folder": folder, "format": layout.format, "files": files, "guarantee": designed.guarantee}
     blocks = [Paragraph(f"Wrote {folder}: {', '.join(files)}"), *(Paragraph(note, "caution") for note in notes)]
-    finish(as_json, {**data, "notes": [*notes, *designed._findings.notes]}, [*blocks, *guarantee_and_notes(designed)])
+    data["notes"] = [*notes, *designed._findings.notes]
+    given.finish(as_json, data, [*blocks, *guarantee_and_notes(designed)])
 
 
 def verify(
@@ -87,10 +89,15 @@ def verify(
     from dataclasses import asdict
 
     from tubegen.report.text.design_text import describe_verdict
+    from tubegen.report.text.stored_text import fault_texts
+    from tubegen.stored.opening import open_if_old
     from tubegen.verify import verify as verify_folder
 
     with working("Verifying"):
         verdict = verify_folder(folder)
+        old = open_if_old(folder if folder.is_dir() else folder.parent) if verdict.passed else None
+        for text in fault_texts(old) if old else ():
+            warn(text)
     failure = None if verdict.passed else f"{folder} failed verification."
     finish(as_json, {"passed": verdict.passed, **asdict(verdict)}, describe_verdict(verdict), failure)
 

@@ -6,13 +6,17 @@ from pathlib import Path
 
 from tubegen.errors import SpecError
 from tubegen.readers.messages import did_you_mean
+from tubegen.stored.locating import is_stored
 
 _SNIFFED_BYTES = 1 << 20
 _PLANT_SECTION = re.compile(rb"""\[\s*plant\s*\]|^\s*plant\s*[.=]|"plant"\s*:""", re.IGNORECASE | re.MULTILINE)
 
 
 def find_spec(given: Path | None) -> Path:
-    """The file that was named, or the only spec in the folder that was named, or in the current one."""
+    """The file that was named, or the only spec in the folder that was named, or in the current one.
+
+    A generated folder that has no spec stands for itself.
+    """
     if given is not None and not given.exists():
         hint = did_you_mean(given.name, [path.name for path in given.parent.glob("*") if _looks_like_spec(path)])
         raise SpecError(f"There is no spec at {given}.{hint}")
@@ -25,6 +29,8 @@ def find_spec(given: Path | None) -> Path:
     place = "the current folder" if given is None else str(folder)
     if specs:
         raise SpecError(f"There are several specs in {place}. Name one: {', '.join(map(str, specs))}.")
+    if is_stored(folder):
+        return folder
     raise SpecError(
         f"There is no spec (a TOML or JSON file with a plant section) in {place}. "
         "Name one, or write an example with `tubegen init`."
@@ -51,7 +57,7 @@ def _looks_like_spec(path: Path) -> bool:
         text = _plain_bytes(path, _SNIFFED_BYTES) if path.is_file() else b""
     except OSError:
         return False
-    return _PLANT_SECTION.search(text) is not None
+    return _PLANT_SECTION.search(text) is not None and not is_stored(path)
 
 
 def _plain_bytes(path: Path, size: int) -> bytes:

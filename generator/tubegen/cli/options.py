@@ -7,7 +7,10 @@ import typer
 
 Spec = Annotated[
     Path | None,
-    typer.Argument(metavar="SPEC", help="A TOML or JSON spec. Default: the one in the current folder."),
+    typer.Argument(
+        metavar="SPEC",
+        help="A TOML or JSON spec, a design.json or a generated folder. Default: the one in the current folder.",
+    ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Compiler = Annotated[

@@ -47,6 +47,11 @@ def complain(message: str) -> None:
         typer.echo(typer.style("Error: ", fg="red", bold=True) + printable(message), err=True)
 
 
+def warn(message: str) -> None:
+    with suppress(OSError):
+        typer.echo(typer.style("Warning: ", fg="yellow", bold=True) + printable(message), err=True)
+
+
 def discard_stdout() -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 

@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-import tubegen
-from tubegen.cli.files import find_spec, refuse_overwriting
+from tubegen.cli.given import read_given
 from tubegen.cli.options import ClockMhz, Compiler, Json, Scale, Seed, Spec, Start, Steps, WaitStates
-from tubegen.cli.output import finish, working
+from tubegen.cli.output import working
 from tubegen.errors import SpecError
 
 if TYPE_CHECKING:
@@ -61,22 +60,24 @@ def simulate(
         if plot is not None and plot == csv:
             raise SpecError("--plot and --csv name the same file.")
         check_place(target, board, port)
-        path = find_spec(spec)
-        problem = tubegen.load(path)
+        given = read_given(spec)
+        problem = given.problem
         experiment = plan_experiment(
             problem, runs=runs, steps=steps, seed=seed, disturbance=disturbance, x0=x0, budget=budget,
             disturbance_scale=disturbance_scale,
         )  # fmt: skip
         for output in filter(None, (plot, csv)):
-            refuse_overwriting(output, path, disturbance, x0)
-        design = nominal_design(problem) if nominal else tubegen.design(problem)
+            given.refuse_overwriting(output, disturbance, x0)
+        design = nominal_design(problem) if nominal else given.design()
         result = run_experiment(design, experiment, target=target, board=board, port=port, baud=baud, compiler=compiler)
         files: dict[Path, str | bytes] = {plot: _image(result, _format(plot))} if plot else {}
         files |= {csv: simulation_csv(result)} if csv else {}
         for output, content in files.items():
             write_file(output, content)
     blocks = [*describe_simulation(result, with_start=False), *(Paragraph(f"Wrote {output}") for output in files)]
-    finish(as_json, {**simulation_data(result), "files": list(files)}, blocks, result._failure)
+    if nominal and given.stored:
+        blocks.insert(0, Paragraph("This ran a nominal controller, which was designed now from that design's spec."))
+    given.finish(as_json, {**simulation_data(result), "files": list(files)}, blocks, result._failure)
 
 
 def report(
@@ -109,17 +110,19 @@ def report(
             raise SpecError(f"The report is one HTML page: give -o a name that ends in .html, not {output}.")
         find_core(target)
         schedule = Schedule(clock_hz=None if clock_mhz is None else clock_mhz * 1e6, wait_states=wait_states)
-        problem = tubegen.load(find_spec(spec))
+        given = read_given(spec)
+        problem = given.problem
         experiment = plan_experiment(
             problem, runs=runs, steps=steps, seed=seed, x0=x0, disturbance_scale=disturbance_scale
         )
-        found = review(tubegen.design(problem), experiment, target, compiler, schedule)
         page = output or Path(f"{problem.name}.html")
+        given.refuse_overwriting(page, x0)
+        found = review(given.design(), experiment, target, compiler, schedule)
         write_file(page, report_html(found))
     omitted = list(found.omitted.values())
     data = {"file": page, "guarantee": found.design.guarantee, "failures": found.failures, "omitted": omitted}
     blocks = [Paragraph(f"Wrote {page}"), *(Paragraph(omission, "caution") for omission in omitted)]
-    finish(as_json, data, [*blocks], "\n".join(found.failures))
+    given.finish(as_json, data, [*blocks], "\n".join(found.failures))
 
 
 def _format(path: Path) -> str:

@@ -29,19 +29,21 @@ def write_folder(
     writer: str = "build",
     editable: Collection[str] = (),
     adopt: Collection[str] = (),
+    inputs: Collection[Path] = (),
 ) -> list[str]:
     """Writes `files`, keyed by relative paths with forward slashes, and returns notes for the user.
 
     What the same `writer` left there earlier, and no longer writes, is removed. A file of the user's that is in the
     way is an error, unless it is `editable`: then it stays, as it does once they have edited ours. Any other file
     of ours that they have edited is replaced, and theirs is kept beside it. Files in `adopt` count as this writer's
-    even if the manifest has been lost.
+    even if the manifest has been lost. It is an error to write over one of the `inputs`.
     """
     root = Path(folder)
     contents = {name: _as_bytes(content) for name, content in files.items()}
     with _explained(root):
         if root.exists() and not root.is_dir():
             raise SpecError(f"{root} is a file, not a folder. Choose another output folder.")
+        _refuse_inputs(root, [*contents, MANIFEST], inputs)
         records = read_manifest(root)
         for name in adopt:
             if name not in records and is_inside(root, name) and (root / name).is_file():
@@ -64,6 +66,16 @@ def write_file(path: str | os.PathLike[str], content: str | bytes) -> None:
             return
         target = target.resolve()
         _apply(target.parent, _Plan(write={target.name: data}))
+
+
+def _refuse_inputs(root: Path, names: Collection[str], inputs: Collection[Path]) -> None:
+    present = [path for path in inputs if path.is_file()]
+    for target in (root.resolve() / name for name in names):
+        if target.is_file() and any(target.samefile(path) for path in present):
+            raise SpecError(
+                f"{root} holds the stored design that is the input here, and its {target.name} would be replaced. "
+                "Choose another output folder. Nothing was changed."
+            )
 
 
 def _as_bytes(content: str | bytes) -> bytes:

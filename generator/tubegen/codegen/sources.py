@@ -12,6 +12,7 @@ from tubegen.codegen.declarations.features import features
 from tubegen.codegen.declarations.fields import fields
 from tubegen.codegen.declarations.table import Constant, Table
 from tubegen.codegen.declarations.tables import tables
+from tubegen.codegen.interface import own_sources
 from tubegen.codegen.kernels import plant_kernels
 from tubegen.codegen.legend import signal_legend
 from tubegen.codegen.runtime import joined_runtime, without_unused_functions
@@ -44,8 +45,8 @@ class _PrintedTable:
 
 
 def controller_sources(design: DesignValue) -> dict[str, str]:
-    """`<name>.h`, `<name>.c` and the private `<name>_tables.h`."""
-    return dict(_sources(design))
+    """`<name>.h`, `<name>.c` and the private `<name>_tables.h`. A folder's design has its own."""
+    return dict(own_sources(design) or _sources(design))
 
 
 @lru_cache(maxsize=8)

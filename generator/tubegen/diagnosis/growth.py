@@ -26,6 +26,11 @@ def growth(design: DesignValue) -> float | None:
     if factor >= _UNBOUNDED:
         return None
     adapts = problem.controller.tracking or problem.controller.terminal != "equality" or model.range_assumed.any()
-    if (adapts or problem.tightening.method == "lmi") and estimated_seconds(formulate(problem)) < _EFFORT / 2:
+    may_try = design._stored is None  # nothing is designed for a stored design
+    if (
+        may_try
+        and (adapts or problem.tightening.method == "lmi")
+        and estimated_seconds(formulate(problem)) < _EFFORT / 2
+    ):
         factor = max(Trials(problem, _EFFORT).largest_factor(factor) or 1.0, 1.0)
     return rounded_down(factor, 3) if factor < _UNBOUNDED else None

@@ -136,6 +136,8 @@ def brisker_weights(design: DesignValue, start: Array, pace: Pace, worth: float)
 
 @lru_cache(maxsize=8)
 def slowness_note(design: DesignValue) -> str | None:
+    if design._stored is not None:  # the advice takes new designs
+        return None
     options = formulate(design.problem).controller
     pace = scenario_pace(design) if options.Q is None or options.R is None else None
     brisker = pace and brisker_weights(design, scenario_start(design.problem), pace, _USELESSLY_SLOW)

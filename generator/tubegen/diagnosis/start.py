@@ -41,6 +41,8 @@ def _beyond_ranges(design: DesignValue, x0: Array, verb: str) -> str:
         f"The start {vector_text(x0)} {verb} beyond the ranges for which rounding is allowed "
         f"({', '.join(range_texts(design))}), so nothing is promised from there."
     )
+    if design._stored is not None:  # a remedy takes new designs
+        return text
     problem = design.problem
     start = {} if _is_own(problem, x0) else {"scenario": {"x0": x0.tolist()}}
     for changes in filter(None, (start, merged(start, {"solver": {"precision": "float64"}}))):
@@ -56,7 +58,7 @@ def _is_own(problem: Problem, x0: Array) -> bool:
 
 def _remedy(design: DesignValue, x0: Array) -> tuple[Remedy, DesignValue] | None:
     problem = design.problem
-    if not may_have_a_plan(design, x0, ends_freely=True):
+    if design._stored is not None or not may_have_a_plan(design, x0, ends_freely=True):
         return None
     is_own = _is_own(problem, x0)
     trials = Trials(problem, _EFFORT, designer=synthesise)

@@ -7,12 +7,13 @@ import numpy as np
 
 from tubegen._arrays import Array
 from tubegen._progress import stage
+from tubegen.errors import DesignError
 from tubegen.explicit.border import border_of
-from tubegen.explicit.leaves import OPTIMAL_ERROR, Growth
+from tubegen.explicit.leaves import OPTIMAL_ERROR, Growth, Unsafe
 from tubegen.explicit.parametric.cells import box, padded, unit_rows
 from tubegen.explicit.parametric.census import take_census
 from tubegen.explicit.parametric.domain import feasible_cell
-from tubegen.explicit.parametric.effort import FULL, Effort
+from tubegen.explicit.parametric.effort import FULL, Effort, TooLarge
 from tubegen.explicit.parametric.leans import Lean, home_range, leans_of
 from tubegen.explicit.parametric.parameters import Parameters, parameters_of
 from tubegen.explicit.parametric.posing import aims, relaxed_program
@@ -59,10 +60,19 @@ class LawTable:
 
 
 def law_table(design: DesignValue, effort: Effort | None = None) -> LawTable:
-    """Raises TooLarge, Unsafe or LinAlgError."""
+    """Raises TooLarge, Unsafe or LinAlgError. For a stored design, which cannot give way, those are a DesignError."""
     if design._scaled not in _made:
-        with stage("Solving for every state"), np.errstate(all="ignore"):
-            _made[design._scaled] = _tabulated(design, effort or Effort(FULL))
+        try:
+            with stage("Solving for every state"), np.errstate(all="ignore"):
+                _made[design._scaled] = _tabulated(design, effort or Effort(FULL))
+        except (TooLarge, Unsafe, np.linalg.LinAlgError) as reason:
+            if design._stored is None:
+                raise
+            cause = "its steepest laws cannot be shown to be safe" if isinstance(reason, Unsafe) else reason
+            raise DesignError(
+                f"The table of {design._stored.path} could not be made again here: {cause}. "
+                "Name the generated folder, whose C holds the table."
+            ) from None
     return _made[design._scaled]
 
 

@@ -1,7 +1,8 @@
 """The design as a value: everything that the offline stage establishes."""
 
 from dataclasses import dataclass
-from typing import Literal
+from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
 
@@ -134,6 +135,27 @@ class Findings:
     notes: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class Fault:
+    """One that a later release has corrected. `text` says when it shows, and what to do."""
+
+    name: str
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """Where a design was opened from, and what must be used as it was found there."""
+
+    path: Path  # the folder if its C is used, else the design.json
+    document: dict[str, Any]  # less "generated". The design's ID is that of this, whichever release wrote it
+    code_digests: dict[str, str]  # by file name, of the C that it was written with
+    sources: dict[str, str] | None  # that C, or None where it is to be made again
+    is_verbatim: bool  # false if its comments or layout are known to have been changed
+    files: tuple[Path, ...]  # the design.json, then what was written with it. No output may replace one
+    faults: tuple[Fault, ...] = ()
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class DesignValue:
     """The data of `tubegen.Design`, which adds the ways to show it. The properties are in the user's units."""
@@ -142,6 +164,7 @@ class DesignValue:
     guarantee: Guarantee
     _scaled: Scaled
     _findings: Findings
+    _stored: Stored | None = None
 
     @property
     def K(self) -> Array | None:

@@ -45,6 +45,7 @@ _WATCH = _same(
     "guess guess_error sizes first_gains outage_gains outage_readings outage_patience shape contraction first_doubt "
     "innovation_bound innovation_growth missed_doubt probation load_bound"
 )
+_COUNTS = ("free", "probation")
 _TERMINAL_SETS: dict[str, tuple[Any, dict[str, str]]] = {
     "polytope": (Polytope, _same("error_rows steady_rows bounds")),
     "ellipsoid": (Ellipsoid, {"shape": "shape", "reach": "support", "min_radius": "min_radius"}),
@@ -53,6 +54,8 @@ _TERMINAL_SETS: dict[str, tuple[Any, dict[str, str]]] = {
 
 def to_document(design: DesignValue) -> dict[str, Any]:
     """The content of design.json. An infinite bound is null, or "inf" or "-inf" inside the spec."""
+    if design._stored is not None:  # writing it anew could add keys, and so change its ID
+        return dict(design._stored.document)
     findings = design._findings
     return {
         "format": FORMATS[goes_beyond_the_paper(design.problem) + has_estimator(design.problem)],
@@ -85,8 +88,13 @@ def from_document(document: dict[str, Any]) -> DesignValue:
         raise
     except KeyError as error:
         raise SpecError(f"design.json lacks the key {error}.") from error
-    except (TypeError, ValueError, AttributeError) as error:
+    except (TypeError, ValueError, AttributeError, IndexError, OverflowError) as error:
         raise SpecError(f"design.json is damaged: {error}") from error
+
+
+def is_of_first_release(document: Mapping[str, Any]) -> bool:
+    """Format 1 has gained keys since then."""
+    return "reach" not in document["scaled"]["model"]
 
 
 def _written_scaled(scaled: Scaled, kind: str) -> dict[str, Any]:
@@ -185,7 +193,7 @@ def _read_scaled(stored: dict[str, Any], formulation: Formulation) -> Scaled:
         response=Response(**_read(stored["response"], _RESPONSE)),
         **_read(stored, _INGREDIENTS),
         terminal_set=terminal,
-        offset_weight=stored["offset_weight"],
+        offset_weight=float(stored["offset_weight"]),
         target=None if target is None else (_read_array(target[0], "target"), _read_array(target[1], "target")),
         soft_bounds=None if soft is None else (soft["lower"], soft["upper"]),
     )
@@ -238,10 +246,14 @@ def _written(value: object, keys: Mapping[str, str]) -> dict[str, Any]:
 
 
 def _read(stored: dict[str, Any], keys: Mapping[str, str]) -> dict[str, Any]:
-    return {
-        attribute: _read_array(stored[key], key) if isinstance(stored[key], list) else stored[key]
-        for key, attribute in keys.items()
-    }
+    return {attribute: _read_value(stored[key], key) for key, attribute in keys.items()}
+
+
+def _read_value(stored: Any, key: str) -> Any:
+    """JSON tools rewrite 1.0 as 1 and back, and the C is written by a number's type."""
+    if type(stored) in (int, float):
+        return int(stored) if key in _COUNTS else float(stored)
+    return _read_array(stored, key) if isinstance(stored, list) else stored
 
 
 def _plain(value: Any) -> Any:

@@ -5,6 +5,7 @@ from importlib.metadata import version
 
 import numpy as np
 
+from tubegen.codegen.interface import default_budget
 from tubegen.model.design import DesignValue
 from tubegen.model.storage import to_document
 from tubegen.problem.problem import input_before_start
@@ -18,10 +19,10 @@ from tubegen.report.text.design_text import matrix_table
 from tubegen.report.text.estimator_text import estimator_table
 from tubegen.report.text.run_text import nearest_approaches, ratio_text, status_counts
 from tubegen.report.text.stage_margins import margins_of
+from tubegen.report.text.stored_text import fault_texts, origin_text
 from tubegen.report.text.summary import summarise
 from tubegen.simulation.crossings import at_rest, signals_of
 from tubegen.simulation.outcome import SimulationResult
-from tubegen.solver.tables import solver_tables
 from tubegen.verify.fingerprint import design_id
 
 _STAGES_SHOWN = (0, 1, 2, 3, 5, 10, 20, 50, 100, 200, 500)
@@ -35,11 +36,13 @@ def report_html(review: Review) -> str:
         "report.html.j2",
         review=review,
         summary=summary,
-        tone=design_text.GUARANTEE_TONES[design.guarantee],
+        tone=design_text.guarantee_tone(design),
         is_robust=design.problem.disturbance is not None,
         design_id=f"{design_id(to_document(design)):08x}",
         version=version("tubegen"),
-        budget=solver_tables(design).budget,
+        budget=default_budget(design),
+        origin=origin_text(design),
+        faults=fault_texts(design),
         settings=Table("", None, [*design_text.settings(summary), *sampling]),
         behaviour=design_text.behaviour_table(design, summary),
         margins=design_text.margin_table(summary),

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from numpy.typing import ArrayLike
 
 from tubegen._arrays import Array
+from tubegen.codegen.interface import has_first_release_c, require_function
 from tubegen.codegen.sources import controller_sources
 from tubegen.emulator.machine import Machine, return_address
 from tubegen.emulator.qemu_machine import QemuMachine
@@ -49,8 +50,10 @@ class EmulatedController(Closing):
         toolchain = cross_toolchain(core, compiler, optimisation)
         sources = design if isinstance(design, Mapping) else controller_sources(design)
         self.compiled = compile_controller(sources, toolchain)
+        self._design = None if isinstance(design, Mapping) else design
         if not isinstance(design, Mapping):
             whole_interface |= goes_beyond_the_paper(design.problem) or bool(design.problem.scenario.changes)
+            whole_interface &= not has_first_release_c(design)
         self._stack_top = core.ram_origin + _RAM_BYTES
         self.image = link_program(
             self.compiled,
@@ -97,6 +100,7 @@ class EmulatedController(Closing):
             self._machine.forget_executions()
 
     def start(self, x: ArrayLike | None = None, u: ArrayLike | None = None, d: ArrayLike | None = None) -> Status:
+        self._require("start")
         given = (self._passed(self._x, x, "x"), self._passed(self._u, u, "u"), self._passed(self._d, d, "d"))
         return Status(self._call("start", *given)[0])
 
@@ -113,6 +117,7 @@ class EmulatedController(Closing):
         return Status(self._call("set_reference", self._x.address, self._u.address)[0])
 
     def set_target(self, y: ArrayLike) -> Status:
+        self._require("set_target")
         row = self.image.symbols["driver_y"]
         self._machine.write(row.address, self._pack(y, row.size, "y"))
         return Status(self._call("set_target", row.address)[0])
@@ -144,6 +149,8 @@ class EmulatedController(Closing):
 
     def disturbance_ratio(self) -> float:
         symbols = self.image.symbols
+        if "driver_read_ratio" not in symbols:  # the first release's C has none
+            return 0.0
         self._machine.run(symbols["driver_read_ratio"].address, return_address(self.image))
         return float(
             unpack_reals(self._machine.read(symbols["driver_scalar"].address, self._real_bytes), self._real_bytes)[0]
@@ -160,6 +167,10 @@ class EmulatedController(Closing):
 
     def close(self) -> None:
         self._machine.close()
+
+    def _require(self, verb: str) -> None:
+        if self._design is not None:
+            require_function(self._design, verb)
 
     def _call(self, function: str, *arguments: int) -> tuple[int, int]:
         symbols = self.image.symbols

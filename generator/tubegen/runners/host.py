@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tubegen._arrays import Array
+from tubegen.codegen.interface import lacks, require_function, spaced
 from tubegen.codegen.sources import controller_sources
 from tubegen.errors import DesignError
 from tubegen.model.design import DesignValue
@@ -39,7 +40,8 @@ class HostController(Closing):
         verbs = _VERBS + ("set_trajectory",) * design.problem.controller.preview
         verbs += ("estimate", "move_origin") * has_estimator(design.problem)
         verbs += ("set_load",) * bool(design.problem.loads)
-        self._c = {verb: getattr(library, f"{name}_{verb}") for verb in verbs}
+        self._design = design
+        self._c = {verb: getattr(library, f"{name}_{verb}") for verb in verbs if not lacks(design, verb)}
         self._state = self._ffi.new(f"{name}_controller *")
         self._horizon = design.problem.controller.horizon
         self._x, self._u = (np.zeros(size, design.problem.solver.precision) for size in design.problem.plant.B.shape)
@@ -60,6 +62,7 @@ class HostController(Closing):
         None keeps what the controller has, so `start(u=...)` after a step tells it what was really applied. Without
         loads, d is not read. Returns 0, or `Status.BAD_INPUT` for a value that is not finite.
         """
+        require_function(self._design, "start")
         state = self._ffi.NULL if x is None else self._reals(x, len(self._x), "x")
         previous = self._ffi.NULL if u is None else self._reals(u, len(self._u), "u")
         loads = self._ffi.NULL if d is None or not self._loads else self._reals(d, self._loads, "d")
@@ -82,6 +85,7 @@ class HostController(Closing):
 
     def set_target(self, y: ArrayLike) -> Status:
         """The set-point as outputs. Returns as `set_reference` does."""
+        require_function(self._design, "set_target")
         return _STATUSES[self._c["set_target"](self._state, self._reals(y, self._outputs, "y"))]
 
     def set_trajectory(self, y: ArrayLike) -> Status:
@@ -121,7 +125,7 @@ class HostController(Closing):
 
         Above 1, an assumption has failed. It is 0 without W, or without an earlier good step to go by.
         """
-        return float(self._c["disturbance_ratio"](self._state))
+        return float(self._c["disturbance_ratio"](self._state)) if "disturbance_ratio" in self._c else 0.0
 
     def prediction(self) -> tuple[Array, Array]:
         """The last plan: N + 1 states and N inputs, a row per stage."""
@@ -178,8 +182,7 @@ def _store(buffer: np.ndarray, values: ArrayLike, what: str) -> None:
 
 def _declarations(header: str) -> str:
     """The header less what cffi cannot read: comments, the preprocessor and the C++ guards."""
-    code = re.sub(r"/\*.*?\*/|#ifdef __cplusplus.*?#endif", "", header, flags=re.DOTALL)
-    return re.sub(r"^#.*$", "", code, flags=re.MULTILINE)
+    return re.sub(r"# ifdef __cplusplus.*?# endif|#[^\n]*", "", spaced(header), flags=re.DOTALL)
 
 
 @cache

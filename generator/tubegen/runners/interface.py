@@ -57,6 +57,6 @@ class Runner(Protocol):
     def set_budget(self, max_iterations: int) -> None: ...
 
     def disturbance_ratio(self) -> float:
-        """Of the last step."""
+        """Of the last step. It is 0 from C that has none."""
 
     def close(self) -> None: ...

@@ -38,15 +38,19 @@ def check_folder(folder: str | os.PathLike[str]) -> Verdict:
     with np.errstate(all="ignore"):
         record = Record(read_document(document))
     code = sources.Sources(record, document.parent)
+    checks = [*check_design(record), *check_code(record, code)]
+    return Verdict(record.name, record.guarantee, all(check.passed for check in checks), tuple(checks))
+
+
+def check_code(record: Record, code: sources.Sources) -> list[Check]:
     checks = [
-        *check_design(record),
         _outcome("design id", sources.identity, record, code),
         _outcome("C files", sources.digests, code),
         _outcome("C tables", tables.tables, record, code),
     ]
     if record.is_explicit:
         checks.append(_outcome("control law", law_table.law_table, record, code))
-    return Verdict(record.name, record.guarantee, all(check.passed for check in checks), tuple(checks))
+    return checks
 
 
 def check_design(record: Record) -> list[Check]:

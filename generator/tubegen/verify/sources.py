@@ -38,8 +38,15 @@ class Sources:
             if PureWindowsPath(name).anchor or ".." in PureWindowsPath(name).parts or not name.isprintable():
                 listed.refuse(repr(name), "is not a file inside the folder")
         self._folder, self._name = folder, record.name
+        self._texts: dict[str, str] = {}
 
     def read(self, path: str) -> str:
+        """Only once, so that what has been checked is what is used."""
+        if path not in self._texts:
+            self._texts[path] = self._from_disk(path)
+        return self._texts[path]
+
+    def _from_disk(self, path: str) -> str:
         try:
             if not (self._folder / path).is_file():
                 raise Refuted(f"{path} is missing.")
@@ -123,13 +130,17 @@ def digests(sources: Sources) -> str:
     return f"The code in {', '.join(sources.digests)} is as it was generated."
 
 
-def identity(record: Record, sources: Sources) -> str:
-    macro, expected = f"{record.name.upper()}_DESIGN_ID", design_id(record.document.content)
+def header_id(record: Record, sources: Sources) -> int:
+    macro = f"{record.name.upper()}_DESIGN_ID"
     found = re.search(rf"# define {re.escape(macro)} [^\n]*?\b(0[xX][0-9a-fA-F]+|[0-9]+)", sources.code(".h"))
     if found is None:
         raise Refuted(f"{sources.path('.h')} does not define {macro}.")
-    value = int(found[1], 16 if found[1][:2] in ("0x", "0X") else 10)
-    if value != expected:
+    return int(found[1], 16 if found[1][:2] in ("0x", "0X") else 10)
+
+
+def identity(record: Record, sources: Sources) -> str:
+    macro, expected = f"{record.name.upper()}_DESIGN_ID", design_id(record.document.content)
+    if (value := header_id(record, sources)) != expected:
         raise Refuted(
             f"{macro} is 0x{value:08x}, but design.json's content gives 0x{expected:08x}: "
             "one of them was edited, or they are from different designs."

@@ -12,6 +12,7 @@ from tubegen.problem.outputs import output_of
 from tubegen.report.text.blocks import Block, Paragraph, Table, Tone, as_html, counted
 from tubegen.report.text.estimator_text import estimator_table
 from tubegen.report.text.pace_text import error_text, modes_text, settling_text
+from tubegen.report.text.stored_text import fault_texts
 from tubegen.report.text.summary import LimitSummary, Summary, summarise
 from tubegen.report.text.table_text import table_facts
 
@@ -31,7 +32,7 @@ def describe_design(design: DesignValue, summary: Summary) -> list[Block]:
     ]
     if (plant := design.problem.plant)._has_outputs:
         set_point.append(("its outputs", _named(plant.outputs, output_of(plant, design.x_ref, design.u_ref).tolist())))
-    blocks: list[Block] = [Paragraph(f"Guarantee: {summary.guarantee}", GUARANTEE_TONES[summary.guarantee])]
+    blocks: list[Block] = [_guarantee(design)]
     blocks += [Paragraph(summary.meaning), *(Paragraph(f"Assumed: {assumption}") for assumption in summary.assumptions)]
     blocks += [
         Table(f"Controller {summary.name}", None, [*settings(summary), *set_point]),
@@ -45,12 +46,22 @@ def describe_design(design: DesignValue, summary: Summary) -> list[Block]:
 
 
 def design_html(design: DesignValue) -> str:
-    return as_html(describe_design(design, summarise(design)))
+    faults = [Paragraph(text, "caution") for text in fault_texts(design)]
+    return as_html([*faults, *describe_design(design, summarise(design))])
 
 
 def guarantee_and_notes(design: DesignValue) -> list[Block]:
     notes = [Paragraph(note, "caution") for note in design._findings.notes]
-    return [Paragraph(f"Guarantee: {design.guarantee}", GUARANTEE_TONES[design.guarantee]), *notes]
+    return [_guarantee(design), *notes]
+
+
+def guarantee_tone(design: DesignValue) -> Tone:
+    return "caution" if fault_texts(design) else GUARANTEE_TONES[design.guarantee]
+
+
+def _guarantee(design: DesignValue) -> Paragraph:
+    proviso = ", but for the known faults" * bool(fault_texts(design) and design.guarantee != "none")
+    return Paragraph(f"Guarantee: {design.guarantee}{proviso}", guarantee_tone(design))
 
 
 def design_data(design: DesignValue, summary: Summary) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from tubegen.codegen.interface import has_first_release_c
 from tubegen.diagnosis.growth import growth
 from tubegen.diagnosis.modes import UnstableMode, unstable_modes
 from tubegen.diagnosis.pace import scenario_pace, slowness_note
@@ -85,7 +86,7 @@ def summarise(design: DesignValue) -> Summary:
     return Summary(
         name=problem.name,
         guarantee=design.guarantee,
-        meaning=_meaning(design),
+        meaning=_meaning(design) + _proviso(design),
         method=problem.tightening.method,
         terminal=options.terminal,
         tracking=options.tracking,
@@ -188,6 +189,12 @@ def _meaning(design: DesignValue) -> str:
     return "The limits are tightened for W, but with no terminal condition the controller may be left without a plan."
 
 
+def _proviso(design: DesignValue) -> str:
+    if design._stored is None or not design._stored.faults:
+        return ""
+    return f" This stored design has known faults: {'; '.join(fault.name for fault in design._stored.faults)}."
+
+
 def _assumptions(design: DesignValue) -> tuple[str, ...]:
     if design.guarantee == "none":
         return ()
@@ -199,8 +206,8 @@ def _assumptions(design: DesignValue) -> tuple[str, ...]:
     ]
     if spans := range_texts(design):
         when = "from four times as far" if design._scaled.model.is_tabulated else "whose plan leaves one"
-        assumptions.append(
-            f"The margins for rounding errors are sized for {', '.join(spans)}. These are not limits: a step "
-            f"{when} still controls the plant, but returns NO_PLAN."
-        )
+        beyond = f"These are not limits: a step {when} still controls the plant, but returns NO_PLAN."
+        if has_first_release_c(design):
+            beyond = "The plant must stay within these, and this C does not check that it does."
+        assumptions.append(f"The margins for rounding errors are sized for {', '.join(spans)}. {beyond}")
     return tuple(assumptions)

@@ -54,12 +54,12 @@ def tokens(text: str) -> Iterator[str]:
     Layout has a meaning in three places, and is kept there. A newline token ends each directive. A space token stands
     between a macro's name and a bracket that does not open its parameters, and for any gap in a header's <name>.
     """
-    return _lexed(_with_line_feeds(text))
+    return _lexed(with_line_feeds(text))
 
 
 def disagreement(text: str) -> str | None:
     """Where and why compilers, or their options, would find different tokens in this text."""
-    text = _with_line_feeds(text)
+    text = with_line_feeds(text)
     plain = list(_lexed(text))
     readings = [text]
     for quirk in _QUIRKS:  # a compiler may have any set of them, and one may uncover the next
@@ -70,7 +70,7 @@ def disagreement(text: str) -> str | None:
     return None
 
 
-def _with_line_feeds(text: str) -> str:
+def with_line_feeds(text: str) -> str:
     """A carriage return is left only where it stands alone in a file whose other lines end otherwise."""
     return text.removeprefix("\ufeff").replace("\r\n" if "\n" in text else "\r", "\n")
 

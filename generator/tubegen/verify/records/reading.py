@@ -77,6 +77,9 @@ class Table:
     def table(self, key: str, default: Any = _REQUIRED) -> "Table":
         return Table(self._typed(key, dict, "an object", default), self._source, f"{self._prefix}{key}.")
 
+    def with_content(self, content: dict[str, Any]) -> "Table":
+        return Table(content, self._source, self._prefix)
+
     def text(self, key: str) -> str:
         return self._typed(key, str, "text")
 
