@@ -430,8 +430,8 @@ extern const real theta_coupling[(NU + NX) * NTHETA];    /* (R Mu, Q Mx): f on a
 extern const real terminal_columns[CONSTRAINTS * NX];    /* F E H^-1 C', a row for each constraint */
 extern const real signal_weights[STAGE_SIZE];            /* A multiple of G[i][i]^(-1/2) at a usual stage */
 extern const real terminal_weights[TERMINAL_ROWS];       /* The same for each terminal row */
-extern const uint8_t saturates[STAGE_SIZE];              /* 1 for a signal that an input moves at once */
-extern const uint8_t is_moved_firmly[STAGE_SIZE];        /* 1 for one that it moves far, in a sample */
+extern const unsigned char saturates[STAGE_SIZE];        /* 1 for a signal that an input moves at once */
+extern const unsigned char is_moved_firmly[STAGE_SIZE];  /* 1 for one that it moves far, in a sample */
 extern const real closed_loop_leap[NX * NX];             /* (A + B K_lqr)^LEAP_STAGES */
 extern const real linear_law_gain[NU * NX];              /* The unconstrained optimum's u[0] per unit of d */
 extern const real linear_region_shape[NX * NX];          /* The ellipsoid of the linear law's region */
@@ -449,7 +449,7 @@ extern const real priced_upper[STAGE_SIZE];              /* true_upper, likewise
 extern const real excess_prices[2u * STAGE_SIZE];        /* Of a unit beyond each lower limit, then each upper one */
 extern const real terminal_penalty[PENALTY_ROWS * NX];   /* F_r, of the relaxed problem */
 /* A bit for each entry of [A B], row by row and lowest first: set if plant_terms holds it */
-extern const uint8_t plant_pattern[((NX * (NX + NU)) + 7u) / 8u];
+extern const uint16_t plant_pattern[((NX * (NX + NU)) + 7u) / 8u];
 extern const real disturbance_centre[NX];                /* The centre of W */
 extern const real surprise_directions[(SURPRISE_BOUNDS - NX) * NX]; /* Normals of W's span and faces */
 extern const real surprise_bounds[SURPRISE_BOUNDS];      /* W's support about its centre, and the origin's rounding */
@@ -568,9 +568,9 @@ typedef struct {
     size_t max_rank;                         /* the most of its constraints that can be independent */
     size_t rho_index;                        /* which set of penalties ADMM uses */
     size_t newest;                           /* which of `samples` is the last step's */
-    uint8_t readings[2];                     /* how good each sample's measurement was */
-    uint8_t plan_state;                      /* what is known of the kept plan */
-    uint8_t solver_state;                    /* whose work `workspace` holds */
+    unsigned char readings[2];               /* how good each sample's measurement was */
+    unsigned char plan_state;                /* what is known of the kept plan */
+    unsigned char solver_state;              /* whose work `workspace` holds */
     bool admm_is_warm;                       /* `workspace` holds ADMM's last iterate */
     bool has_moved;                          /* the origin has, since init */
     bool leans;                              /* `overshoot` is not zero */

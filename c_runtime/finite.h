@@ -5,11 +5,13 @@
 
 /* ---- NaN and infinity, where the compiler has been told that there are none ----
  *
- * Clang's -fno-honor-nans and -fno-honor-infinities define no macro, and on Cortex-M no pragma undoes them. Under them a
- * comparison with such a value may come out either way.
+ * Fast math tells it so, as do Keil's default mode and Clang's -fno-honor-nans and -fno-honor-infinities. The last two
+ * define no macro. No pragma undoes these flags on every core, so a comparison with such a value may come out either
+ * way.
  */
 
-#if defined(__clang__)
+#if defined(__clang__) || (defined(__GNUC__) && defined(FINITE_MATH_FLAG))
+#define READS_BITS
 #if SINGLE_PRECISION
 typedef uint32_t real_bits;
 #define EXPONENT_BITS 0x7F800000u
@@ -19,10 +21,10 @@ typedef uint64_t real_bits;
 #endif
 #endif
 
-/* With Clang, from the stored bits, about which it can assume nothing. */
+/* Where that may be, from the stored bits, about which the compiler can assume nothing. */
 INLINED bool is_finite(const real *value)
 {
-#if defined(__clang__)
+#if defined(READS_BITS)
     real_bits bits = 0u;
     (void)__builtin_memcpy(&bits, value, sizeof(bits)); /* a load, not a call */
     const volatile real_bits opaque = bits;
@@ -46,8 +48,8 @@ COLD bool all_finite(const real *values, size_t count)
 INLINED bool hides_nan(const real *values, size_t count)
 {
     bool found = false;
-#if defined(__clang__)
-#if defined(__OPTIMIZE__)
+#if defined(READS_BITS)
+#if defined(__OPTIMIZE__) && !defined(FINITE_MATH_FLAG)
     /* Only an optimiser that ignores NaN takes x >= x for a constant. */
     const bool ignores_nan = __builtin_constant_p(values[0] >= *values) != 0;
 #else

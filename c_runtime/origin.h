@@ -50,7 +50,7 @@ COLD void follow_state(controller *c, const real *measured)
     find_readings_at_origin(c);
 #else
     c->has_moved = true;
-    if (c->readings[c->newest ^ 1u] == (uint8_t)READING_GOOD) {
+    if (c->readings[c->newest ^ 1u] == (unsigned char)READING_GOOD) {
         add_scaled(c->samples[c->newest ^ 1u], ONE, shift, NX);
     }
 #endif
@@ -142,7 +142,7 @@ INLINED reading read_state(controller *c, const real *measured, real *x)
         result = scale_in(measured, c->origin, state_inverse_scale, x, PLANT_STATES);
     }
 #if HAS_SINGLE_DIRECTIONS
-    if (c->has_moved && (result == READING_GOOD) && (c->readings[c->newest ^ 1u] == (uint8_t)READING_GOOD)) {
+    if (c->has_moved && (result == READING_GOOD) && (c->readings[c->newest ^ 1u] == (unsigned char)READING_GOOD)) {
         refine_reading(c, measured, x);
     }
 #endif

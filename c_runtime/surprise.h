@@ -19,8 +19,8 @@
 INLINED void forget_samples(controller *c)
 {
     c->newest = 0u;
-    c->readings[0] = (uint8_t)READING_INVALID;
-    c->readings[1] = (uint8_t)READING_INVALID;
+    c->readings[0] = (unsigned char)READING_INVALID;
+    c->readings[1] = (unsigned char)READING_INVALID;
 }
 
 /* Begins a sample in place of the older of the two. The step keeps its scaled state there, which saves a copy. */
@@ -33,7 +33,7 @@ INLINED real *begin_sample(controller *c)
 /* Completes the sample that begin_sample returned, with the input that acts on it, as it was written. */
 INLINED void end_sample(controller *c, real *sample, reading measurement, const real *applied)
 {
-    c->readings[c->newest] = (uint8_t)measurement;
+    c->readings[c->newest] = (unsigned char)measurement;
     NO_UNROLL
     for (size_t i = 0u; i < NU; i++) {
         sample[NX + i] = applied[i];
@@ -123,10 +123,11 @@ INLINED real largest_share(const controller *c)
 COLD real last_ratio(const controller *c)
 {
     real ratio = ZERO;
-    if ((c->readings[0] == (uint8_t)READING_GOOD) && (c->readings[1] == (uint8_t)READING_GOOD)) {
+    if ((c->readings[0] == (unsigned char)READING_GOOD) && (c->readings[1] == (unsigned char)READING_GOOD)) {
         ratio = largest_share(c);
     } else {
-        const bool lost = (c->readings[0] == (uint8_t)READING_INVALID) || (c->readings[1] == (uint8_t)READING_INVALID);
+        const bool lost =
+            (c->readings[0] == (unsigned char)READING_INVALID) || (c->readings[1] == (unsigned char)READING_INVALID);
         ratio = lost ? ZERO : MAX_RATIO;
     }
     return ratio;

@@ -14,8 +14,9 @@ OUT_OF_LINE reading scale_in(const real *given, const real *origin, const real *
     reading result = READING_GOOD;
     NO_UNROLL
     for (size_t i = 0u; i < count; i++) {
-        to[i] = (given[i] - origin[i]) * inverse_scale[i];
-        if (hides_nan(&given[i], 1u) || !is_within(to[i], MAX_DEVIATION)) {
+        const bool is_hidden = hides_nan(&given[i], 1u); /* then even arithmetic on it is undefined */
+        to[i] = is_hidden ? ZERO : ((given[i] - origin[i]) * inverse_scale[i]);
+        if (is_hidden || !is_within(to[i], MAX_DEVIATION)) {
             to[i] = clamp(to[i], -MAX_DEVIATION, MAX_DEVIATION);
             result = (is_finite(&given[i]) && (result != READING_INVALID)) ? READING_FAR : READING_INVALID;
         }

@@ -2,21 +2,19 @@
 
 import platform
 import subprocess
-from contextlib import closing
 from functools import cache
-from unittest.mock import patch
 
 import numpy as np
 import pytest
 
 import tubegen
+from codegen.flagged import compiled, emulated
 from guarantee import cases, trials
 from support.designs import designed
 from support.loops import advance, edge_states, input_excess, state_excess, vertex
 from support.tools import require_tool
 from tubegen import Status
 from tubegen.runners import host
-from tubegen.runners.emulated import EmulatedController
 
 pytestmark = pytest.mark.slow
 
@@ -36,12 +34,17 @@ UNDONE = [
     f"gcc -O3 {REORDER} -freciprocal-math",
     "gcc -O2 -ffast-math -fno-finite-math-only",
     f"clang -O3 {REORDER}",
+    "gcc -O3 -Ofast",
+    "clang -O3 -ffast-math",
 ]
 TOLERATED = [
     *(f"clang {level} -fno-honor-nans" for level in ("-O0", "-O1", "-O2", "-Oz")),
     "clang -O2 -fno-honor-infinities",
     "clang -O3 -funsafe-math-optimizations -fapprox-func -fno-honor-nans",
     "clang -O2 -ffast-math -fno-finite-math-only",
+    "clang -O2 -fno-honor-nans -fno-honor-infinities",
+    "clang -O1 -ffp-model=fast",
+    "gcc -O1 -ffinite-math-only",
     "gcc -O2 -funsigned-char -frounding-math",
 ]
 ON_X86 = ["gcc -O2 -mfpmath=387 -fexcess-precision=fast", "gcc -O2 -mfpmath=387 -fexcess-precision=standard"]
@@ -51,10 +54,8 @@ ON_CORTEX_M = [
     "zig -Os -fno-honor-infinities",
 ]
 REFUSED = [
-    ("gcc -Ofast", "remove -ffast-math"),
-    ("gcc -ffinite-math-only", "remove -ffast-math"),
-    ("clang -ffp-model=fast", "remove -ffast-math"),
-    ("clang -fno-honor-nans -fno-honor-infinities", "remove -ffast-math"),
+    ("gcc -ffast-math -U__GCC_IEC_559", "without fast math"),  # as a GCC before 4.9
+    ("clang -ffast-math -U__clang_major__ -D__clang_major__=10", "Clang before 11"),
     ("clang -cl-single-precision-constant", "constants_must_be_double"),
     ("avr-gcc -mmcu=atmega1284p", "double is narrower than float64"),
 ]
@@ -70,23 +71,6 @@ def design_in(precision):
 @cache
 def starts(design):
     return edge_states(design, np.random.default_rng(0), 4, share=0.99)
-
-
-def compiled(design, command):
-    """Linked without the flags, with which some compilers make the whole process flush subnormal numbers to zero."""
-    compiler, *flags = command.split()
-    run_tool, load_library = host.run_tool, host.load_library
-
-    def in_two_runs(words, **options):
-        *_, source, _, library = words
-        run_tool([require_tool(compiler), "-std=c99", "-ffp-contract=off", *flags, "-fPIC", "-c", source], **options)
-        run_tool([require_tool(compiler), "-shared", source.removesuffix("c") + "o", "-o", library], **options)
-
-    with (
-        patch.object(host, "run_tool", in_two_runs),
-        patch.object(host, "load_library", lambda name, sources: load_library(name, sources, (command,))),
-    ):
-        return tubegen.Controller(design)
 
 
 def closed_loops(design, runner):
@@ -132,15 +116,15 @@ def test_the_promises_hold_under_the_others(command, precision):
 @each_precision
 @pytest.mark.parametrize("command", ON_CORTEX_M)
 def test_they_hold_on_the_emulated_m4f(command, precision):
-    compiler, *flags = command.split()
-    if compiler == "gcc":
-        require_tool("arm-none-eabi-gcc")
     design = design_in(precision)
-    with closing(EmulatedController(design, "cortex-m4f", compiler=compiler, optimisation=flags)) as runner:
+    with emulated(design, command) as runner:
         assert_promises_kept(design, runner)
 
 
-@pytest.mark.parametrize("command", ["gcc -O2", "clang -O0 -fno-honor-nans", "clang -O2 -fno-honor-nans"])
+@pytest.mark.parametrize(
+    "command",
+    ["gcc -O2", "gcc -Ofast", "clang -O0 -fno-honor-nans", "clang -O2 -fno-honor-nans", "clang -O2 -ffast-math"],
+)
 def test_a_plan_that_has_become_nan_is_never_applied(command):
     design = design_in("float32")
     runner = compiled(design, command)

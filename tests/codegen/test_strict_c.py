@@ -69,10 +69,3 @@ def test_the_sanitizers_find_nothing(name, tmp_path):
     run(tmp_path, "clang", [*flags, "plant.c", driver, "-o", "exercise"])
     done = subprocess.run([tmp_path / "exercise"], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-
-
-def test_fast_math_is_refused(tmp_path):
-    tubegen.generate(variant("equality"), tmp_path)
-    command = [require_tool("gcc"), "-ffast-math", "-fsyntax-only", "plant.c"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode != 0 and "remove -ffast-math" in done.stderr

@@ -28,18 +28,48 @@
 
 #include <float.h>
 
-#if defined(__FAST_MATH__) || defined(_M_FP_FAST) || (defined(__FINITE_MATH_ONLY__) && (__FINITE_MATH_ONLY__ > 0))
-#error "The checks for NaN and the rounding margins need IEEE arithmetic: remove -ffast-math and -ffinite-math-only."
+/* ---- The compiler's flags ---- */
+
+/* Without optimisation a step takes 5 to 8 times the cycles and the stack. GCC can optimise this file alone, and Clang
+ * can only say so. Define PLANT_UNOPTIMISED to have neither, as for stepping through this code. */
+#if !defined(__OPTIMIZE__) && !defined(PLANT_UNOPTIMISED)
+#if defined(__clang__)
+#pragma message("Unoptimised, a step takes 5 times the cycles and the stack. Give this file -O2, or define PLANT_UNOPTIMISED.")
+#elif defined(__GCC_IEC_559) /* GCC 4.9 or later */
+#pragma GCC optimize("O3")
+#endif
 #endif
 
-/* The rounding margins are for the arithmetic as it is written. This undoes the flags that let a compiler rewrite it. */
+#if defined(__FAST_MATH__) || defined(__ARM_FP_FAST) || defined(_M_FP_FAST)
+#define FAST_MATH_FLAG
+#endif
+#if defined(FAST_MATH_FLAG) || (defined(__FINITE_MATH_ONLY__) && (__FINITE_MATH_ONLY__ > 0))
+#define FINITE_MATH_FLAG /* the compiler has been told that there is no NaN or infinity */
+#endif
+
+/* The rounding margins are for the arithmetic as it is written, and the checks must see NaN. This undoes the flags that
+ * let a compiler rewrite the one or ignore the other. The second does not work on every core: see is_finite. */
 #if defined(__clang__)
 #if __clang_major__ >= (defined(__apple_build_version__) ? 13 : 11)
-#pragma clang fp reassociate(off)
+#if defined(FINITE_MATH_FLAG)
+#pragma clang diagnostic push
+#pragma clang diagnostic ignored "-Wignored-pragmas"
+#pragma float_control(precise, on)
+#pragma clang diagnostic pop
 #endif
-#elif defined(__GCC_IEC_559) && (__GCC_IEC_559 == 0)
-#pragma GCC optimize("no-unsafe-math-optimizations", "no-associative-math", "no-reciprocal-math")
+#pragma clang fp reassociate(off)
+#elif defined(FAST_MATH_FLAG)
+#error "Clang before 11 cannot keep the order of operations: compile this file with -fno-fast-math or -ffp-mode=std."
+#endif
+#elif defined(__GCC_IEC_559)
+#if __GCC_IEC_559 == 0
+#pragma GCC optimize("no-unsafe-math-optimizations", "no-associative-math", "no-reciprocal-math", "no-finite-math-only")
 #pragma GCC optimize("no-tree-loop-distribute-patterns") /* or the line above brings back calls of memset */
+#endif
+#elif defined(_M_FP_FAST)
+#pragma float_control(precise, on)
+#elif defined(FINITE_MATH_FLAG)
+#error "The checks for NaN and the rounding margins need IEEE arithmetic: compile this file without fast math."
 #endif
 
 typedef plant_real real;
@@ -175,19 +205,21 @@ OUT_OF_LINE real max_norm_or_one(const real *values, size_t count)
 
 /* ---- NaN and infinity, where the compiler has been told that there are none ----
  *
- * Clang's -fno-honor-nans and -fno-honor-infinities define no macro, and on Cortex-M no pragma undoes them. Under them a
- * comparison with such a value may come out either way.
+ * Fast math tells it so, as do Keil's default mode and Clang's -fno-honor-nans and -fno-honor-infinities. The last two
+ * define no macro. No pragma undoes these flags on every core, so a comparison with such a value may come out either
+ * way.
  */
 
-#if defined(__clang__)
+#if defined(__clang__) || (defined(__GNUC__) && defined(FINITE_MATH_FLAG))
+#define READS_BITS
 typedef uint32_t real_bits;
 #define EXPONENT_BITS 0x7F800000u
 #endif
 
-/* With Clang, from the stored bits, about which it can assume nothing. */
+/* Where that may be, from the stored bits, about which the compiler can assume nothing. */
 INLINED bool is_finite(const real *value)
 {
-#if defined(__clang__)
+#if defined(READS_BITS)
     real_bits bits = 0u;
     (void)__builtin_memcpy(&bits, value, sizeof(bits)); /* a load, not a call */
     const volatile real_bits opaque = bits;
@@ -211,8 +243,8 @@ COLD bool all_finite(const real *values, size_t count)
 INLINED bool hides_nan(const real *values, size_t count)
 {
     bool found = false;
-#if defined(__clang__)
-#if defined(__OPTIMIZE__)
+#if defined(READS_BITS)
+#if defined(__OPTIMIZE__) && !defined(FINITE_MATH_FLAG)
     /* Only an optimiser that ignores NaN takes x >= x for a constant. */
     const bool ignores_nan = __builtin_constant_p(values[0] >= *values) != 0;
 #else
@@ -2197,8 +2229,9 @@ OUT_OF_LINE reading scale_in(const real *given, const real *origin, const real *
     reading result = READING_GOOD;
     NO_UNROLL
     for (size_t i = 0u; i < count; i++) {
-        to[i] = (given[i] - origin[i]) * inverse_scale[i];
-        if (hides_nan(&given[i], 1u) || !is_within(to[i], MAX_DEVIATION)) {
+        const bool is_hidden = hides_nan(&given[i], 1u); /* then even arithmetic on it is undefined */
+        to[i] = is_hidden ? ZERO : ((given[i] - origin[i]) * inverse_scale[i]);
+        if (is_hidden || !is_within(to[i], MAX_DEVIATION)) {
             to[i] = clamp(to[i], -MAX_DEVIATION, MAX_DEVIATION);
             result = (is_finite(&given[i]) && (result != READING_INVALID)) ? READING_FAR : READING_INVALID;
         }
@@ -2518,8 +2551,8 @@ COLD bool change_target(controller *c, const real *y)
 INLINED void forget_samples(controller *c)
 {
     c->newest = 0u;
-    c->readings[0] = (uint8_t)READING_INVALID;
-    c->readings[1] = (uint8_t)READING_INVALID;
+    c->readings[0] = (unsigned char)READING_INVALID;
+    c->readings[1] = (unsigned char)READING_INVALID;
 }
 
 /* Begins a sample in place of the older of the two. The step keeps its scaled state there, which saves a copy. */
@@ -2532,7 +2565,7 @@ INLINED real *begin_sample(controller *c)
 /* Completes the sample that begin_sample returned, with the input that acts on it, as it was written. */
 INLINED void end_sample(controller *c, real *sample, reading measurement, const real *applied)
 {
-    c->readings[c->newest] = (uint8_t)measurement;
+    c->readings[c->newest] = (unsigned char)measurement;
     NO_UNROLL
     for (size_t i = 0u; i < NU; i++) {
         sample[NX + i] = applied[i];
@@ -2587,10 +2620,11 @@ INLINED real largest_share(const controller *c)
 COLD real last_ratio(const controller *c)
 {
     real ratio = ZERO;
-    if ((c->readings[0] == (uint8_t)READING_GOOD) && (c->readings[1] == (uint8_t)READING_GOOD)) {
+    if ((c->readings[0] == (unsigned char)READING_GOOD) && (c->readings[1] == (unsigned char)READING_GOOD)) {
         ratio = largest_share(c);
     } else {
-        const bool lost = (c->readings[0] == (uint8_t)READING_INVALID) || (c->readings[1] == (uint8_t)READING_INVALID);
+        const bool lost =
+            (c->readings[0] == (unsigned char)READING_INVALID) || (c->readings[1] == (unsigned char)READING_INVALID);
         ratio = lost ? ZERO : MAX_RATIO;
     }
     return ratio;
@@ -2762,3 +2796,16 @@ plant_status plant_prediction(plant_controller *c, uint32_t stage, plant_real *x
     }
     return result;
 }
+
+/* With Clang for the MSVC target, a DLL exports only what it is told to. Other linkers need not be told. */
+#if defined(__clang__) && defined(_MSC_VER) && defined(_WIN64) && !defined(PLANT_NO_EXPORTS)
+#pragma comment(linker, "/export:plant_init")
+#pragma comment(linker, "/export:plant_start")
+#pragma comment(linker, "/export:plant_step")
+#pragma comment(linker, "/export:plant_set_reference")
+#pragma comment(linker, "/export:plant_set_target")
+#pragma comment(linker, "/export:plant_set_budget")
+#pragma comment(linker, "/export:plant_iterations")
+#pragma comment(linker, "/export:plant_disturbance_ratio")
+#pragma comment(linker, "/export:plant_prediction")
+#endif

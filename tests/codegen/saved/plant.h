@@ -17,8 +17,9 @@
  *
  * All working memory is in the controller. There is no heap, no recursion and no writable global, so separate
  * controllers may run at the same time. Calls on one controller must not interrupt each other.
- * With GCC and Clang, a flag that changes the arithmetic is harmless, is undone, or stops the build, as -ffast-math
- * does. Set any other compiler to strict IEEE arithmetic. -ffp-contract=fast is safe.
+ * With GCC, Clang and MSVC, fast math and other flags that change the arithmetic are harmless, are undone, or stop the
+ * build. Set any other compiler to strict IEEE arithmetic. Under fast math your own code may lose a NaN that it
+ * assigns, so write one as bits: memset(&x[i], -1, sizeof x[i]).
  */
 #ifndef PLANT_H
 #define PLANT_H
@@ -60,9 +61,9 @@ typedef struct {
     size_t n_active;                       /* the size of the working set */
     size_t max_rank;                       /* the most of its constraints that can be independent */
     size_t newest;                         /* which of `samples` is the last step's */
-    uint8_t readings[2];                   /* how good each sample's measurement was */
-    uint8_t plan_state;                    /* what is known of the kept plan */
-    uint8_t solver_state;                  /* whose work `workspace` holds */
+    unsigned char readings[2];             /* how good each sample's measurement was */
+    unsigned char plan_state;              /* what is known of the kept plan */
+    unsigned char solver_state;            /* whose work `workspace` holds */
     uint32_t turn_length;                  /* in iterations, while the true and the relaxed problem take turns */
     uint32_t turn_left;                    /* what is left of this one */
     plant_real price_factor;               /* on its excess_prices: beyond the ranges they grow with the state */

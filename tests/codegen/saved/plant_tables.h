@@ -343,12 +343,12 @@ static const real signal_weights[STAGE_SIZE] = {
 };
 
 /* 1 for a signal that an input moves at once */
-static const uint8_t saturates[STAGE_SIZE] = {
+static const unsigned char saturates[STAGE_SIZE] = {
     1u, 1u, 1u,
 };
 
 /* 1 for one that it moves far, in a sample */
-static const uint8_t is_moved_firmly[STAGE_SIZE] = {
+static const unsigned char is_moved_firmly[STAGE_SIZE] = {
     1u, 0u, 0u,
 };
 
@@ -391,7 +391,7 @@ static const real terminal_penalty[PENALTY_ROWS * NX] = {
 };
 
 /* A bit for each entry of [A B], row by row and lowest first: set if plant_terms holds it */
-static const uint8_t plant_pattern[((NX * (NX + NU)) + 7u) / 8u] = {
+static const uint16_t plant_pattern[((NX * (NX + NU)) + 7u) / 8u] = {
     55u,
 };
 

@@ -155,13 +155,15 @@ def _unconstrained(solver: SolverTables) -> list[Table]:
             Table("terminal_columns", "CONSTRAINTS * NX", columns, "F E H^-1 C', a row for each constraint"),
             Table("signal_weights", "STAGE_SIZE", dual.signal_weights, "A multiple of G[i][i]^(-1/2) at a usual stage"),
             Table("terminal_weights", "TERMINAL_ROWS", dual.terminal_weights, "The same for each terminal row"),
-            Table("saturates", "STAGE_SIZE", dual.saturates, "1 for a signal that an input moves at once", "uint8_t"),
+            Table(
+                "saturates", "STAGE_SIZE", dual.saturates, "1 for a signal that an input moves at once", "unsigned char"
+            ),
             Table(
                 "is_moved_firmly",
                 "STAGE_SIZE",
                 dual.moved_firmly,
                 "1 for one that it moves far, in a sample",
-                "uint8_t",
+                "unsigned char",
             ),
             Table("closed_loop_leap", "NX * NX", dual.leap, "(A + B K_lqr)^LEAP_STAGES"),
         ]
@@ -217,7 +219,7 @@ def _surprise(design: DesignValue) -> list[Table]:
             "((NX * (NX + NU)) + 7u) / 8u",
             pattern,
             "A bit for each entry of [A B], row by row and lowest first: set if plant_terms holds it",
-            "uint8_t",
+            "uint16_t",
         ),
         Table("disturbance_centre", "NX", model.plant_w.center, "The centre of W"),
         Table("surprise_directions", "(SURPRISE_BOUNDS - NX) * NX", directions, "Normals of W's span and faces"),
