@@ -66,6 +66,18 @@ def test_files_written_by_matlab_itself_agree_with_scipy(kind):
         assert_array_equal(read_matrix(path).values, expected.toarray() if "sparse" in kind else expected)
 
 
+def test_a_logical_sparse_matrix_as_matlab_tags_it():
+    pattern = np.array([[True, False, True], [False, False, True]])
+    scipy.io.savemat("m.mat", {"S": scipy.sparse.csc_array(pattern)})
+    assert_array_equal(read_matrix("m.mat").values, pattern)
+    data, as_bytes = Path("m.mat").read_bytes(), struct.pack("<HH", 2, 3) + b"\1\1\1"
+    assert data.count(as_bytes) == 1
+    Path("m.mat").write_bytes(data.replace(as_bytes, struct.pack("<HH", 9, 3) + b"\1\1\1"))
+    assert_array_equal(read_matrix("m.mat").values, pattern)
+    for path in WRITTEN_BY_MATLAB.glob("logical_sparse.mat"):
+        assert_array_equal(read_matrix(path).values, scipy.io.loadmat(path)["sp_log_5_4"].toarray())
+
+
 def test_v73_is_read_in_matlabs_order():
     def fill(file):
         file["sys/A"] = A.T

@@ -10,6 +10,17 @@ from tubegen.readers.numerals import may_be_thousands, not_a_number, to_number
 _NUMERIC_START = re.compile(r"[^\w\s]{0,3} ?\d")
 _NO_VALUE = re.compile(r"[+-]?(?:nan|n/?a|null|none|true|false)|[-?.]+|#[A-Z/0#]+[!?]?", re.IGNORECASE)
 _UNIT = re.compile(r"[\[(]?(?:-|1/[^\W\d].*)[\])]?")
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
+_DATE = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
+    rf"|\d\d?[- ]{_MONTH}[- ](?:\d{{4}}|\d\d)|{_MONTH} \d\d?,? \d{{4}}|\d+ days?"
+)
+_CLOCK = r'\d+:\d\d(?::\d\d)?(?:\.\d+|,\d+(?=[;\t"]))?(?: ?[ap]m)?(?:z| ?utc| ?[+-]\d\d:\d\d|[+-]\d{4})?'
+_DURATION = r"\d+(?:\.\d+)? (?:sec|min|hr)"  # in MATLAB's timetables
+_A_DATE = "<date>"
+_STAMP = re.compile(
+    rf'(?<![^\s,;|"])(?=\d|{_MONTH})(?:(?:{_DATE})(?:(?:t|,? ){_CLOCK})?|{_CLOCK}|{_DURATION})(?![^\s,;|"])', re.I
+)
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other}'\u2019\u00a0\u2009\u202f])\d{{3}}(?:\1\d{{3}})*(?:[{mark}]\d*)?")
     for mark, other in (".,", ",.")
@@ -46,6 +57,24 @@ def is_text(cell: str) -> bool:
 def is_heading(row: Row) -> bool:
     """A title, a header or a line of units."""
     return set(row.filled) != {"-"} and all(is_text(cell) or _UNIT.fullmatch(cell) for cell in row.filled)
+
+
+def is_dashes_under(row: Row, header: Row) -> bool:
+    """Units of no dimension, or a rule. Anywhere else, dashes are a spreadsheet's zeros."""
+    are_dashes = all(set(cell) == {"-"} for cell in row.filled)
+    return are_dashes and len(header.cells) == len(row.cells) and all(map(is_text, header.filled))
+
+
+def dates_as_words(text: str) -> str:
+    """With a word for each date and time of day, their column is one of labels."""
+    return _STAMP.sub(_A_DATE, text)
+
+
+def check_dates(rows: list[Row], column: int) -> None:
+    """Among dates, another label marks a row that is no sample, such as a total."""
+    others = [row for row in rows if row.cells[column] != _A_DATE]
+    if 0 < 2 * len(others) <= len(rows):
+        raise others[0].error(f"{quoted(others[0].cells[column])} is not a date or a time, as the others are.")
 
 
 def read_numbers(rows: list[Row], columns: list[int], usual_mark: str) -> list[list[float]]:

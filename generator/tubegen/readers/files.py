@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_LFS_POINTER = re.compile(rb"(?:\xef\xbb\xbf)?version https?://(?:git-lfs|hawser)\.github\.com/spec/")
 _UNDECODED = re.compile("[\ud800-\udfff]")
 SAVE_AS_UTF8 = "The file is in a legacy code page, and does not say which. Save it as UTF-8."
 
@@ -27,7 +28,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
             raise SpecError(f"this is a {'folder' if path.is_dir() else 'device or a pipe'}, not a file.")
         check_size(status.st_size, limit)
         with path.open("rb") as file:
-            return file.read(limit)
+            return _unless_a_pointer(file.read(limit))
     except FileNotFoundError:
         raise SpecError(f"no such file.{_similar_file(path)}") from None
     except OSError as error:
@@ -58,6 +59,14 @@ def decode(data: bytes) -> str:
 
 def is_undecoded(text: str) -> bool:
     return _UNDECODED.search(text) is not None
+
+
+def _unless_a_pointer(data: bytes) -> bytes:
+    if _LFS_POINTER.match(data):
+        raise SpecError(
+            "this is a Git LFS pointer, and not the file that it stands for. Fetch that with `git lfs pull`."
+        )
+    return data
 
 
 def _encoding(data: bytes) -> str:

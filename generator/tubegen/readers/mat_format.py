@@ -23,7 +23,7 @@ _MATRIX, _COMPRESSED = 14, 15
 _STRUCT, _OBJECT, _SPARSE, _OPAQUE = 2, 3, 5, 17
 _NUMERIC_CLASSES = range(6, 16)
 _OTHER_CLASSES = {1: "cell array", 4: "text", 16: "function handle"}
-_COMPLEX_FLAG = 0x800
+_LOGICAL_FLAG, _COMPLEX_FLAG = 0x200, 0x800
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Variable:
             raise ValueError("a size is negative")
         check_shape(shape)
         places = (self._numbers(parts), self._numbers(parts)) if kind == _SPARSE else None
-        values = self._numbers(parts)
+        values = self._numbers(parts, len(places[0]) if places and flags & _LOGICAL_FLAG else 0)
         if flags & _COMPLEX_FLAG:
             values = values + 1j * self._numbers(parts)
         return dense(shape, *places, values) if places else values.reshape(shape, order="F")
@@ -83,9 +83,10 @@ class Variable:
             _text(names[i : i + length]): Variable(next(parts)[1], self.order) for i in range(0, len(names), length)
         }
 
-    def _numbers(self, parts: Iterator[tuple[int, memoryview]]) -> np.ndarray:
+    def _numbers(self, parts: Iterator[tuple[int, memoryview]], booleans: int = 0) -> np.ndarray:
+        """MATLAB writes the `booleans` of a sparse matrix as a byte each, but tags them as doubles."""
         kind, content = next(parts)
-        return np.frombuffer(content, self.order + _NUMBER_TYPES[kind])
+        return np.frombuffer(content, "u1" if 0 < len(content) <= booleans else self.order + _NUMBER_TYPES[kind])
 
     def _inflated(self, limit: int, whole: bool = False) -> memoryview:
         if not self.compressed:

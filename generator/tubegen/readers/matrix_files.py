@@ -26,19 +26,19 @@ _NEVER_READ = {
 
 
 def read_matrix(reference: str | os.PathLike[str], columns: int | None = None) -> Table:
-    """A two-dimensional table. `columns`, the width that is expected, settles what a comma in it means."""
-    table = read_file(os.fspath(reference), Path(), None)
+    """A recording, less any column of dates. `columns`, the width that is expected, settles what a comma means."""
+    table = read_file(os.fspath(reference), Path(), None, dated=True)
     table = table.settled(lambda values: columns is None or values.shape[1] == columns)
     values = table.values[:, None] if table.values.ndim == 1 else np.atleast_2d(table.values)
     return replace(table, values=values)
 
 
-def read_file(reference: str, folder: Path, key: str | None) -> Table:
+def read_file(reference: str, folder: Path, key: str | None, dated: bool = False) -> Table:
     """`key` names the variable to look for if `reference` does not."""
     match = _VARIABLE.fullmatch(reference.strip())
     name, variable = (match[1], match[2].strip() or None) if match else (reference.strip(), None)
     with about(name):
-        table = _read(_located(name, folder), variable, key)
+        table = _read(_located(name, folder), variable, key, dated)
     origin = printable(reference.strip())
     if other := table.alternative:
         other = replace(other, origin=origin, refusal=other.refusal and f"{origin}: {other.refusal}")
@@ -65,7 +65,7 @@ def _located(name: str, folder: Path) -> Path:
     return path if os.path.exists(path) or "\\" not in name else folder / name.replace("\\", "/")
 
 
-def _read(path: Path, variable: str | None, key: str | None) -> Table:
+def _read(path: Path, variable: str | None, key: str | None, dated: bool) -> Table:
     suffix = path.suffix.lower()
     if suffix in _NEVER_READ:
         raise SpecError(_NEVER_READ[suffix])
@@ -76,4 +76,4 @@ def _read(path: Path, variable: str | None, key: str | None) -> Table:
     if variable is not None:
         raise SpecError(f"a text file holds one matrix, and no variable {quoted(variable)}. Give its name alone.")
     check_size(len(data), MAX_TEXT_BYTES)
-    return parse_table(decode(data))
+    return parse_table(decode(data), dated)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from tubegen._arrays import Array
 from tubegen.errors import SpecError
@@ -14,6 +15,9 @@ class Table:
     A text file with a comma in each line may hold two columns, or one with decimal commas. Where both readings
     stand, `alternative` is the second, and `doubt` the message for when the shape does not decide either.
     An alternative with a `refusal` has a clear shape but unclear values, and is an error once it is chosen.
+
+    `above` is the text above the numbers, comments too. `numbered` is set if the first row of `values` was written
+    as 0, 1, 2 and so on: "header" if all the others have decimals, and otherwise "either".
     """
 
     values: Array
@@ -23,6 +27,8 @@ class Table:
     alternative: "Table | None" = None
     doubt: str = ""
     refusal: str = ""
+    above: tuple[str, ...] = ()
+    numbered: Literal["header", "either"] | None = None
 
     def settled(self, fits: Callable[[Array], bool]) -> "Table":
         """The one reading that fits. If none does, the first, for the caller to complain of."""

@@ -6,11 +6,21 @@ A line is skipped only if it cannot be a damaged row of numbers, and a number is
 import csv
 import re
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
 from tubegen.errors import SpecError
-from tubegen.readers.cells import Row, ThousandsDoubt, is_heading, is_text, read_numbers
+from tubegen.readers.cells import (
+    Row,
+    ThousandsDoubt,
+    check_dates,
+    dates_as_words,
+    is_dashes_under,
+    is_heading,
+    is_text,
+    read_numbers,
+)
 from tubegen.readers.messages import about, quoted
 from tubegen.readers.numerals import parse_literal, plain, splits_a_decimal, to_number
 from tubegen.readers.size_limits import MAX_ENTRIES, MAX_LINES, check_count, check_words
@@ -23,12 +33,16 @@ _COMMENT = re.compile(r'\s*"?(?:#(?![A-Z/0]+[!?]|N/?[AV]\b|#+[;,\t]|####+$)|%|//
 _WORD = re.compile(r"(?!inf|nf)[^\W\d_]{2}|(?<![\w.,])[^\W\d_](?!nf)", re.IGNORECASE)
 _ASSIGNMENT = re.compile(r"\A\s*[A-Za-z]\w*\s*=\s*(?=\[)")
 _AFTER_COMMA = re.compile(r",[+-]?\.?\d")
+_MOST_ABOVE = 20  # lines in which headers are looked for
 
 
-def parse_table(text: str) -> Table:
+def parse_table(text: str, dated: bool = False) -> Table:
+    """`dated` allows a column of dates. In a matrix they are numbers that a spreadsheet has spoilt."""
     check_count(text.count("\n"), MAX_LINES, "lines")
     check_words(text)
-    lines = [(number, line) for number, line in enumerate(plain(text).split("\n"), 1) if line.strip(' \t,;|"\u00a0')]
+    text = dates_as_words(plain(text)) if dated else plain(text)
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"\u00a0')]
+    comments = [(number, line) for number, line in lines if _COMMENT.match(line)]
     lines = [(number, line) for number, line in lines if not _COMMENT.match(line)]
     declared = _SEPARATOR_LINE.fullmatch(lines[0][1]) if lines else None
     lines = lines[1:] if declared else lines
@@ -42,7 +56,16 @@ def parse_table(text: str) -> Table:
     separator = declared[1] if declared else _separator([line for _, line in lines])
     if separator != " ":
         check_count(body.count(separator), MAX_ENTRIES, "cells")
-    return _read_with_commas(lines) if separator == "," and not declared else _read(lines, separator)
+    table = _read_with_commas(lines) if separator == "," and not declared else _read(lines, separator)
+    return _with_text_above(table, lines, comments)
+
+
+def _with_text_above(table: Table, lines: Lines, comments: Lines) -> Table:
+    """The rows of numbers are the last of the lines."""
+    first = lines[-len(table.values)][0]
+    above = sorted(line for line in (*lines, *comments) if line[0] < first)[-_MOST_ABOVE:]
+    other = table.alternative and _with_text_above(table.alternative, lines, comments)
+    return replace(table, above=tuple(line for _, line in above), alternative=other)
 
 
 def _separator(lines: list[str]) -> str:
@@ -105,12 +128,25 @@ def _read(lines: Lines, separator: str, usual_mark: str = ".") -> Table:
     candidates = range(indent, width) if named else [indent]
     skipped = [index for index in candidates if width > indent + 1 and all(map(is_text, column(index)))]
     labels = column(skipped[0]) if skipped else None
+    if skipped:
+        check_dates(data, skipped[0])
     unnamed = named and not any(len(row.cells) == width and row.cells[indent] for row in preamble)
     if unnamed and _counts_rows(column(indent)):
         skipped.append(indent)
     numeric = [index for index in range(indent, width) if index not in skipped] or [indent]
     values = read_numbers(data, numeric, "," if separator == ";" else usual_mark)
-    return Table(np.array(values), _header(preamble, width, numeric), labels)
+    header = _header(preamble, width, numeric)
+    return Table(np.array(values), header, labels, numbered=None if header else _numbered(data))
+
+
+def _numbered(data: list[Row]) -> Literal["header", "either"] | None:
+    """One column that starts with 0 is far more often data."""
+    first, rest = data[0].cells, data[1:]
+    if not rest or first != [str(index) for index in range(len(first))]:
+        return None
+    if all(re.search("[.,eE]", cell) for row in rest for cell in row.cells):
+        return "header" if len(first) > 1 else "either"
+    return "either" if len(first) > 1 else None
 
 
 def _split(number: int, line: str, separator: str) -> Row:
@@ -135,7 +171,8 @@ def _first_row_of_numbers(rows: list[Row]) -> int:
     start = 0
     for index, row in enumerate(rows):
         below = rows[index + 1 : index + 2]
-        if is_heading(row) or (below and _is_pandas_header(row, below[0])):
+        is_units = 0 < index == start and is_dashes_under(row, rows[index - 1])
+        if is_heading(row) or is_units or (below and _is_pandas_header(row, below[0])):
             above = rows[start:index]
             if above and (not below or any(_numbers_after_label(r) > 1 for r in above)):
                 break

@@ -14,6 +14,7 @@ import numpy as np
 
 from tubegen._arrays import Array
 from tubegen.errors import SpecError
+from tubegen.readers.headers import headers_in, out_of_place, places
 from tubegen.readers.matrix_files import read_file, real_array
 from tubegen.readers.messages import about, did_you_mean, dimensions, listed, printable, quoted
 from tubegen.readers.numerals import parse_entry, parse_literal, plain, splits_a_decimal
@@ -68,8 +69,8 @@ def as_vector(table: Table, names: Names, infinite: bool = False) -> Array:
         return checked(np.full(size, table.values.item()), table, infinite)
     if not is_vector(table.values, size):
         raise wrong_shape(table, f"one number, or a list of {size} (for {listed(names)})")
-    labels = table.rows if table.values.shape[0] == size else table.columns
-    return checked(table.values.reshape(size)[_order(labels, names)], table, infinite, names)
+    labels = table.rows if table.values.shape[0] == size else _column_labels(table, names)
+    return checked(table.values.reshape(size)[_order(labels, names) or slice(None)], table, infinite, names)
 
 
 def index_of_name(typed: Any, names: Names, kind: str) -> int:
@@ -119,19 +120,22 @@ def as_matrix(table: Table, rows: Names | int | None, columns: Names | int | Non
         transposed = table.values.ndim == 2 and table.values.size > 0 and fits(table.values.T.shape)
         raise wrong_shape(table, meaning, " It looks transposed." if transposed else "")
     if values.shape != table.values.shape:
-        table = replace(table, rows=table.columns, columns=table.rows)
+        table = replace(table, rows=_column_labels(table, rows), columns=table.rows)
+    else:
+        table = replace(table, columns=_column_labels(table, columns))
     row_order, column_order = _order(table.rows, rows), _order(table.columns, columns)
+    one_order = row_order or column_order or []
     if (
         isinstance(rows, tuple)
         and rows == columns
-        and row_order != column_order
-        and None in (table.rows, table.columns)
+        and None in (row_order, column_order)
+        and one_order != sorted(one_order)
     ):
         raise SpecError(
-            f"{table.origin or 'it'} has its labels in the order {listed(table.columns or table.rows or ())}, "
+            f"{table.origin or 'it'} has its labels in the order {listed(rows[index] for index in one_order)}, "
             f"not {listed(rows)}. Use one order, or label both the rows and the columns."
         )
-    return checked(values[row_order][:, column_order], table)
+    return checked(values[row_order or slice(None)][:, column_order or slice(None)], table)
 
 
 def is_vector(values: Array, size: int) -> bool:
@@ -166,17 +170,25 @@ def checked(values: Array, table: Table, infinite: bool = False, names: Names | 
     )
 
 
-def _order(labels: Names | None, names: Names | int | None) -> list[int] | slice:
-    """Labels that are the spec's names in another order say where each entry belongs. Units after one are ignored."""
-    if labels is None or not isinstance(names, tuple) or labels == names:
-        return slice(None)
-    for simplify in (str, str.casefold, lambda name: re.split(r"\s*[\[(]", name)[0].casefold()):
-        given, wanted = [simplify(label) for label in labels], [simplify(name) for name in names]
-        if len(set(wanted)) == len(wanted) and sorted(given) == sorted(wanted):
-            return slice(None) if given == wanted else [given.index(name) for name in wanted]
-    if any(label in names and names.index(label) != position for position, label in enumerate(labels)):
+def _order(labels: Names | None, names: Names | int | None) -> list[int] | None:
+    """Where each name is among labels that are the spec's names, with or without units. None if they are others."""
+    if labels is None or not isinstance(names, tuple):
+        return None
+    found = places(labels, names)
+    if set(found) == set(range(len(names))):
+        return [found.index(index) for index in range(len(names))]
+    if any(index not in (None, position) for position, index in enumerate(found)) or out_of_place(labels, names):
         raise SpecError(f"its labels are {listed(labels)}, which do not match {listed(names)}.")
-    return slice(None)
+    return None
+
+
+def _column_labels(table: Table, names: Names | int | None) -> Names | None:
+    """The names may be above a line of units, or in a comment, where NumPy writes them."""
+    if isinstance(names, tuple):
+        for labels in filter(None, (table.columns, *headers_in(table.above, len(names)))):
+            if set(places(labels, names)) == set(range(len(names))):
+                return labels
+    return table.columns
 
 
 def _frame_labels(frame: Any, axis: str) -> Names | None:
