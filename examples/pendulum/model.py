@@ -23,6 +23,24 @@ def plant() -> dict[str, object]:
     return {"continuous": True, "dt": SAMPLE_TIME, "A": A, "B": B}
 
 
+def motion(x: np.ndarray, force: float) -> np.ndarray:
+    """dx/dt at any angle."""
+    _, angle, velocity, rate = x
+    moment = ROD_MASS * ROD_LENGTH / 2
+    coupling = moment * np.cos(angle)
+    inertia = np.array([[CART_MASS + ROD_MASS, coupling], [coupling, ROD_MASS * ROD_LENGTH**2 / 3]])
+    on_cart = force - CART_FRICTION * velocity + moment * rate**2 * np.sin(angle)
+    return np.array([velocity, rate, *np.linalg.solve(inertia, [on_cart, moment * GRAVITY * np.sin(angle)])])
+
+
+def one_sample(x: np.ndarray, u: np.ndarray) -> np.ndarray:
+    """The next state, by a Runge-Kutta step of the fourth order."""
+    slopes = [motion(x, u[0])]
+    for share in (0.5, 0.5, 1.0):
+        slopes.append(motion(x + share * SAMPLE_TIME * slopes[-1], u[0]))
+    return x + SAMPLE_TIME * np.average(slopes, axis=0, weights=[1, 2, 2, 1])
+
+
 if __name__ == "__main__":
     for key, value in plant().items():
         print(key, "=", json.dumps(np.asarray(value).tolist()).replace("], ", "],\n     "))

@@ -22,6 +22,11 @@ class RunningPlant:
         if has_estimator(problem):
             runner.start(x, self._acted, load)
 
+    @property
+    def acted(self) -> Array:
+        """The input that acted in the last step."""
+        return self._acted
+
     def reading(self, x: Array, noise: Array) -> Array:
         plant = self._problem.plant
         if self._problem.sensors is None:

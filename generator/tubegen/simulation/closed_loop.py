@@ -1,9 +1,9 @@
-"""The closed loop: the generated C against the spec's plant, which runs in float64 in the user's units."""
+"""The closed loop: the generated C against the spec's plant or the user's own, in float64 and the user's units."""
 
 import os
 from contextlib import closing
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -21,6 +21,8 @@ from tubegen.simulation.disturbances import Random, Recorded, Replayed, Scripted
 from tubegen.simulation.experiment import Experiment, plan_experiment
 from tubegen.simulation.joint_adversary import JointAdversary
 from tubegen.simulation.outcome import SimulationResult, Trace, judge
+from tubegen.simulation.plant_function import OwnPlant
+from tubegen.simulation.shadow import Shadowed
 from tubegen.solver.tables import solver_tables
 from tubegen.toolchain.targets import find_board, find_core
 
@@ -55,6 +57,7 @@ def run_experiment(
     port: str | None = None,
     baud: int = 115200,
     compiler: str | None = None,
+    own: OwnPlant | None = None,
 ) -> SimulationResult:
     runner: Runner
     if target is not None:
@@ -74,7 +77,7 @@ def run_experiment(
     else:
         runner, where = HostController(design), "the host"
     with closing(runner):
-        result = run_on(runner, design, experiment, where)
+        result = run_on(runner, design, experiment, where, own)
     notes = [*result.notes, *getattr(runner, "warnings", ())]
     if timing := getattr(runner, "timing", None):
         result = replace(result, _cycle_model=timing.description)
@@ -83,14 +86,20 @@ def run_experiment(
     return replace(result, notes=tuple(notes))
 
 
-def run_on(runner: Runner, design: DesignValue, experiment: Experiment, where: str = "the host") -> SimulationResult:
+def run_on(
+    runner: Runner, design: DesignValue, experiment: Experiment, where: str = "the host", own: OwnPlant | None = None
+) -> SimulationResult:
+    if own is not None and experiment.kind == "worst" and not hasattr(runner, "prediction"):
+        # A rehearsal on the host would call the function twice, and it may keep state or be random.
+        with closing(HostController(design)) as host:
+            return run_on(cast(Runner, Shadowed(runner, host)), design, experiment, where, own)
     source = _surroundings(runner, design, experiment)
     trace = Trace.empty(experiment)
     manoeuvre = Manoeuvre(design, experiment.references)
     with np.errstate(all="ignore"):  # an unstable plant that has escaped may overflow, which counts as a crossing
         for run in track(range(experiment.runs), "Runs", experiment.runs) if experiment.runs > 1 else [0]:
-            _run_once(runner, design, experiment, source, manoeuvre, trace, run)
-    return judge(design, experiment, trace, manoeuvre, where)
+            _run_once(runner, design, experiment, source, manoeuvre, trace, run, own)
+    return judge(design, experiment, trace, manoeuvre, where, own)
 
 
 def _surroundings(runner: Runner, design: DesignValue, experiment: Experiment) -> Surroundings:
@@ -98,6 +107,8 @@ def _surroundings(runner: Runner, design: DesignValue, experiment: Experiment) -
     source: Source
     if experiment.recording is not None:
         source = Recorded(experiment.recording)
+    elif experiment.kind == "none":
+        source = Recorded(np.zeros((1, experiment.steps, len(experiment.x0))))
     elif experiment.kind != "worst":
         source = Random(experiment.scaled_bound, vertices)
     elif not hasattr(runner, "prediction"):
@@ -120,6 +131,7 @@ def _run_once(
     manoeuvre: Manoeuvre,
     trace: Trace,
     run: int,
+    own: OwnPlant | None,
 ) -> None:
     pending_budget, senses = experiment.budget, has_estimator(experiment.problem)
     push, disturb = source.start(run, experiment.steps, np.random.default_rng([experiment.seed, run]))
@@ -136,13 +148,14 @@ def _run_once(
         reading = plant.reading(x, push.noise)
         if senses:
             trace.loads[run, k:][:2], trace.noise[run, k], trace.readings[run, k] = push.load, push.noise, reading
-        step, undisturbed = plant.step(x, reading, push.load)
+        step, predicted = plant.step(x, reading, push.load)
+        undisturbed = predicted if own is None else own.next_state(x, plant.acted, push.load, run, k)
         if pending_budget is not None and step.status <= Status.SAFE:
             runner.set_budget(pending_budget)
             pending_budget = None
         push = disturb(k, undisturbed)
-        disturbances[k] = push.w
         x = states[k + 1] = undisturbed + push.w
+        disturbances[k] = push.w if own is None else x - predicted
         inputs[k] = step.u
         ratio = runner.disturbance_ratio()
         reports[k] = step.status, step.iterations, step.seconds, step.instructions, step.cycles, ratio

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,12 +13,13 @@ from tubegen._arrays import Array
 from tubegen.errors import SpecError
 from tubegen.problem.sections import Disturbance
 from tubegen.readers.matrix_files import read_matrix
-from tubegen.readers.messages import did_you_mean, listed, quoted
+from tubegen.readers.messages import did_you_mean, quoted
+from tubegen.readers.table import Table
+from tubegen.simulation.recorded_columns import by_state
 
 KINDS = ("uniform", "vertex", "worst")
 DisturbanceChoice = str | os.PathLike[str] | ArrayLike
 
-_COUNTERS = ("t", "time", "k", "step", "sample")  # columns of a recording that only count its rows
 _EDGE = 1e-9  # a recorded point this close to W, relative to its width, lies on its edge
 
 
@@ -99,14 +100,18 @@ class Replayed:
 
 def read_recording(given: DisturbanceChoice, states: tuple[str, ...]) -> Array:
     """A file or an array as (runs, steps, n)."""
+    return recording_with_remarks(given, states)[0]
+
+
+def recording_with_remarks(given: DisturbanceChoice, states: tuple[str, ...]) -> tuple[Array, list[str]]:
+    """The remarks say what had to be assumed about its columns."""
+    origin, remarks = "disturbance", list[str]()
     if isinstance(given, str | os.PathLike):
-        origin, values = os.fspath(given), _read_file(os.fspath(given), states)
+        origin, (values, remarks) = os.fspath(given), _read_file(os.fspath(given), states)
+    elif hasattr(given, "select_dtypes") and any(isinstance(label, str) for label in getattr(given, "columns", ())):
+        values, remarks = _read_frame(given, states)
     else:
-        origin = "disturbance"
-        try:
-            values = np.asarray(given).astype(float, casting="same_kind")
-        except (TypeError, ValueError):
-            raise SpecError(f"disturbance must be {', '.join(KINDS)}, a file, or an array of numbers") from None
+        values = _numbers(given)
         if values.ndim == 1:
             values = values[:, None] if len(states) == 1 else values[None]
     if values.ndim not in (2, 3) or values.shape[-1] != len(states) or values.size == 0:
@@ -118,26 +123,27 @@ def read_recording(given: DisturbanceChoice, states: tuple[str, ...]) -> Array:
     if not np.isfinite(values).all():
         *_, row, column = np.argwhere(~np.isfinite(values))[0]
         raise SpecError(f"{origin}: the disturbance on {states[column]} in row {row + 1} is not a finite number")
-    return values if values.ndim == 3 else values[None]
+    return values if values.ndim == 3 else values[None], remarks
 
 
-def outside(bound: Disturbance, values: Array) -> NDArray[np.bool_]:
-    """Which of the points, along the last axis, are not in W."""
+def outside(bound: Disturbance, values: Array, rounding: Array | float = 0.0) -> NDArray[np.bool_]:
+    """Which of the points, along the last axis, are not in W, even if each entry is moved by its `rounding`."""
     width = np.abs(bound.H).sum(axis=1)
-    slack = _EDGE * (width + np.abs(bound.center))
+    errors = np.broadcast_to(rounding, values.shape).reshape(-1, len(width))
+    slack = _EDGE * (width + np.abs(bound.center)) + errors
     offsets = (values - bound.center).reshape(-1, len(width))
     beyond = (np.abs(offsets) > width + slack).any(axis=1)
     if (np.count_nonzero(bound.H, axis=0) > 1).any():
         moved = width > 0
         generators, points = bound.H[moved] / width[moved, None], offsets[:, moved] / width[moved]
-        inverse = np.linalg.pinv(generators)
+        inverse, edge = np.linalg.pinv(generators), _EDGE + (errors[:, moved] / width[moved]).sum(axis=1)
         # A point beyond W's support in any direction is settled. These settle nearly all if W is a parallelotope.
         directions = np.vstack([inverse, np.eye(len(generators)) - generators @ inverse])
-        supports = np.abs(directions @ generators).sum(axis=1) + _EDGE * np.abs(directions).sum(axis=1)
+        supports = np.abs(directions @ generators).sum(axis=1) + edge[:, None] * np.abs(directions).sum(axis=1)
         beyond |= (np.abs(points @ directions.T) > supports).any(axis=1)
         weights = np.clip(points @ inverse.T, -1.0, 1.0)
-        unsettled = ~beyond & (np.abs(weights @ generators.T - points) > _EDGE).any(axis=1)
-        beyond[unsettled] = [_distance(generators, point) > _EDGE for point in points[unsettled]]
+        unsettled = ~beyond & (np.abs(weights @ generators.T - points) > edge[:, None]).any(axis=1)
+        beyond[unsettled] = [_distance(generators, points[i]) > edge[i] for i in np.flatnonzero(unsettled)]
     return beyond.reshape(values.shape[:-1])
 
 
@@ -148,38 +154,21 @@ def _distance(generators: Array, point: Array) -> float:
     return float(np.abs(generators @ np.clip(weights, -1.0, 1.0) - point).max())
 
 
-def _read_file(reference: str, states: tuple[str, ...]) -> Array:
+def _read_file(reference: str, states: tuple[str, ...]) -> tuple[Array, list[str]]:
     if not Path(reference).suffix and not os.path.isfile(reference):
         hint = did_you_mean(reference, KINDS)
         raise SpecError(f"disturbance {quoted(reference)} is neither {', '.join(KINDS)} nor a file.{hint}")
-    table = read_matrix(reference, columns=len(states))
-    if table.columns is None:
-        return table.values
-    return _by_name(reference, table.values, table.columns, states)
+    return by_state(reference, read_matrix(reference, columns=len(states)), states)
 
 
-def _by_name(origin: str, values: Array, columns: tuple[str, ...], states: tuple[str, ...]) -> Array:
-    """Columns named after states may come in any order, and the states left out are not disturbed."""
-    found = [_state_called(column, states) for column in columns]
-    for column, index in zip(columns, found, strict=True):
-        if index is not None and column.lower() in _COUNTERS and column != states[index]:
-            raise SpecError(f"{origin}: column {column!r} could be the time or the state {states[index]}. Rename it.")
-    kept = [i for i, column in enumerate(columns) if found[i] is not None or column.lower() not in _COUNTERS]
-    named = [found[i] for i in kept if found[i] is not None]
-    if not named:
-        return values[:, kept]
-    if len(set(named)) < len(kept):
-        odd = next(columns[i] for i in kept if found[i] is None or named.count(found[i]) > 1)
-        raise SpecError(f"{origin}: column {quoted(odd)} is repeated or is no state. The states are {listed(states)}.")
-    placed = np.zeros((len(values), len(states)))
-    placed[:, np.array(named)] = values[:, kept]
-    return placed
+def _read_frame(frame: Any, states: tuple[str, ...]) -> tuple[Array, list[str]]:
+    """A pandas DataFrame, whose columns of dates are left out."""
+    frame = frame.select_dtypes(exclude=["datetime", "datetimetz", "timedelta"])
+    return by_state("disturbance", Table(_numbers(frame), tuple(map(str, frame.columns))), states)
 
 
-def _state_called(column: str, states: tuple[str, ...]) -> int | None:
-    for name in (column, column.removeprefix("w_"), column.removeprefix("W_")):
-        matches = [index for index, state in enumerate(states) if state == name]
-        matches = matches or [index for index, state in enumerate(states) if state.lower() == name.lower()]
-        if len(matches) == 1:
-            return matches[0]
-    return None
+def _numbers(given: Any) -> Array:
+    try:
+        return np.asarray(given).astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        raise SpecError(f"disturbance must be {', '.join(KINDS)}, a file, or an array of numbers") from None

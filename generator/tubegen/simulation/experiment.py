@@ -19,7 +19,7 @@ from tubegen.problem.sections import Disturbance, Reference
 from tubegen.readers.values import read_vector
 from tubegen.runners.manoeuvre import scenario_changes
 from tubegen.runners.running_plant import scenario_loads
-from tubegen.simulation.disturbances import KINDS, DisturbanceChoice, read_recording
+from tubegen.simulation.disturbances import KINDS, DisturbanceChoice, recording_with_remarks
 
 References = Mapping[int, Mapping[str, ArrayLike | Mapping[str, float]]]
 
@@ -47,6 +47,7 @@ class Experiment:
     references: dict[int, Reference]
     scale: float
     loads: dict[int, Array]
+    remarks: tuple[str, ...] = ()  # on how the recording was read
 
     @property
     def bound(self) -> Disturbance:
@@ -69,17 +70,23 @@ def plan_experiment(
     x0: ArrayLike | None = None,
     budget: int | None = None,
     references: References | None = None,
+    undisturbed: bool = False,
 ) -> Experiment:
+    """`undisturbed` adds nothing to the states, in place of `disturbance`."""
     plant = problem.plant
     runs = None if runs is None else _whole("runs", runs, 1)
     steps = None if steps is None else _whole("steps", steps, 1)
-    scale = _scale(disturbance_scale, problem)
-    if isinstance(disturbance, str) and disturbance.lower() in KINDS:
-        kind, recording = disturbance.lower() if problem.disturbance else "none", None
+    scale, remarks = _scale(disturbance_scale, problem), list[str]()
+    if undisturbed and scale != 1 and problem.sensors is None:
+        raise SpecError(
+            'Nothing is added to a plant function, so there is nothing to scale. Add disturbance="uniform".'
+        )
+    if undisturbed or (isinstance(disturbance, str) and disturbance.lower() in KINDS):
+        kind, recording = "none" if undisturbed or not problem.disturbance else str(disturbance).lower(), None
         runs, steps = runs or 1, steps or problem.scenario.steps
     else:
         kind = Path(disturbance).name if isinstance(disturbance, str | os.PathLike) else "an array"
-        recording = read_recording(disturbance, plant.states)
+        recording, remarks = recording_with_remarks(disturbance, plant.states)
         if problem.disturbance is not None and scale != 1:
             recording = problem.disturbance.center + scale * (recording - problem.disturbance.center)
         runs, steps = runs or len(recording), steps or recording.shape[1]
@@ -96,7 +103,7 @@ def plan_experiment(
     if references is not None:
         changes, loads = _references(references, problem, steps)
     seed = _whole("seed", seed, 0)
-    return Experiment(problem, runs, steps, seed, start, budget, kind, recording, changes, scale, loads)
+    return Experiment(problem, runs, steps, seed, start, budget, kind, recording, changes, scale, loads, tuple(remarks))
 
 
 def _sensed_numbers(problem: Problem) -> int:

@@ -21,6 +21,9 @@ from tubegen.runners.manoeuvre import Manoeuvre
 from tubegen.simulation.crossings import Crossing, course, find_crossings, limits_of
 from tubegen.simulation.disturbances import outside
 from tubegen.simulation.experiment import Experiment
+from tubegen.simulation.mismatch import Mismatch, measure, rounding_of
+from tubegen.simulation.mismatch_notes import MismatchNotes
+from tubegen.simulation.plant_function import OwnPlant
 from tubegen.solver.method import Method, most_active_limits
 from tubegen.solver.tables import solver_tables
 
@@ -77,6 +80,7 @@ class SimulationResult:
     _loads: Array
     _noise: Array
     _readings: Array
+    _mismatch: Mismatch | None = None  # of a plant function
     _cycle_model: str = "that of the runner"
 
     @property
@@ -143,24 +147,28 @@ class SimulationResult:
 
 
 def judge(
-    design: DesignValue, experiment: Experiment, trace: Trace, manoeuvre: Manoeuvre, where: str
+    design: DesignValue, experiment: Experiment, trace: Trace, manoeuvre: Manoeuvre, where: str, own: OwnPlant | None
 ) -> SimulationResult:
     set_points = manoeuvre.points
     statuses, iterations, seconds, instructions, cycles, ratios = np.moveaxis(trace.reports, 2, 0)
     planned = statuses <= Status.SAFE
     crossings, crossed = find_crossings(limits_of(experiment.problem), trace.states, trace.inputs)
-    beyond = np.zeros_like(planned)
-    if experiment.recording is not None:
+    beyond, mismatch, on_w = np.zeros_like(planned), None, None
+    if own is not None:
+        mismatch, on_w = _mismatch(design, experiment, trace, own)
+        beyond |= mismatch.left
+    elif experiment.recording is not None:
         beyond |= outside(experiment.bound, experiment.recording[: experiment.runs, : experiment.steps])
     elif experiment.scale > 1:
         beyond |= outside(experiment.bound, trace.disturbances)
-    in_w, beyond = beyond, beyond | (unsensed := _sensing_beyond(design, trace))
+    on_w = _disturbance_notes(experiment, beyond) if on_w is None else on_w
+    beyond |= (unsensed := _sensing_beyond(design, trace))
     promised = _promised(design, planned, beyond, manoeuvre.new_set_points)
 
     diagnosis = None if planned[:, 0].all() or 0 in set_points else _why_no_plan(design, experiment.x0)
     is_scenario = not set_points and np.array_equal(experiment.x0, scenario_start(design.problem))
     slowness = slowness_note(design) if is_scenario and diagnosis is None else None
-    notes = [*filter(None, [diagnosis, slowness]), *_disturbance_notes(experiment, in_w)]
+    notes = [*filter(None, [diagnosis, slowness]), *on_w, *_recording_notes(experiment)]
     if unsensed.any():
         count = f"{unsensed.sum():,} of {unsensed.size:,} steps"
         notes.append(f"The noise or a load is beyond its bounds in {count}. The guarantee does not cover those.")
@@ -186,7 +194,18 @@ def judge(
         trace.loads,
         trace.noise,
         trace.readings,
+        mismatch,
     )
+
+
+def _mismatch(design: DesignValue, experiment: Experiment, trace: Trace, own: OwnPlant) -> tuple[Mismatch, list[str]]:
+    problem, scale, loads = experiment.problem, design._scaled.model.plant_scale, trace.loads[:, :-1]
+    acting = acting_inputs(problem.plant, input_before_start(problem), trace.inputs)
+    ran = np.asarray(np.isfinite(trace.states[:, :-1]).all(axis=2))
+    with np.errstate(all="ignore"):
+        rounding = rounding_of(problem.plant, scale, trace.states, acting, loads, own.roundoff)
+        found = measure(experiment.bound, trace.disturbances, rounding, scale, ran, own.ignores_loads)
+    return found, MismatchNotes(found, experiment, trace.states, acting, loads, trace.disturbances).all()
 
 
 def _sensing_beyond(design: DesignValue, trace: Trace) -> NDArray[np.bool_]:
@@ -225,22 +244,26 @@ def _promised(
 
 
 def _disturbance_notes(experiment: Experiment, beyond: NDArray[np.bool_]) -> list[str]:
-    if experiment.problem.disturbance is None:
+    if experiment.problem.disturbance is None or not beyond.any():
         return []
     if experiment.recording is None:
         count = f"{beyond.sum():,} of {beyond.size:,} steps"
-        return [f"The disturbance lies outside W in {count}. The guarantee does not cover those."] * bool(beyond.any())
-    notes, subject = [], f"The disturbance from {experiment.kind}"
-    if beyond.any():
-        scaled = f", scaled by {experiment.scale:g}," * (experiment.scale != 1)
-        notes.append(
-            f"{subject}{scaled} lies outside W in {beyond.sum()} of {beyond.size} steps, first in "
-            f"row {beyond.any(axis=0).argmax() + 1}. The guarantee does not cover those."
-        )
+        return [f"The disturbance lies outside W in {count}. The guarantee does not cover those."]
+    scaled = f", scaled by {experiment.scale:g}," * (experiment.scale != 1)
+    return [
+        f"The disturbance from {experiment.kind}{scaled} lies outside W in {beyond.sum()} of {beyond.size} steps, "
+        f"first in row {beyond.any(axis=0).argmax() + 1}. The guarantee does not cover those."
+    ]
+
+
+def _recording_notes(experiment: Experiment) -> list[str]:
+    if experiment.recording is None:
+        return []
+    notes = list(experiment.remarks)
     spared = experiment.bound.H.any(axis=1) & ~experiment.recording.any(axis=(0, 1))
     if spared.any() and experiment.recording.any():
         names = listed(experiment.problem.plant.states[index] for index in np.flatnonzero(spared))
-        notes.append(f"{subject} leaves {names} undisturbed.")
+        notes.append(f"The disturbance from {experiment.kind} leaves {names} undisturbed.")
     return notes
 
 

@@ -1,4 +1,4 @@
-"""Plots of simulations: envelopes of the states, the inputs and the disturbance ratio, and the solver's work."""
+"""Plots of simulations: envelopes of the states, the inputs, a mismatch and the ratio, and the solver's work."""
 
 import math
 from collections.abc import Sequence
@@ -20,6 +20,7 @@ from tubegen.simulation.outcome import SimulationResult
 
 _MOST_PANELS = 24
 _MOST_LOADS = 6
+_MOST_MISMATCHES = 6
 _MOST_POINTS = 1500
 _ESCAPED = 1e100
 _LINEAR_RATIOS = 20  # a larger ratio gets a logarithmic axis, on which the edge of W stays in sight
@@ -32,13 +33,14 @@ def draw_envelopes(
     for other in results:
         if not isinstance(other, SimulationResult) or other._experiment.problem.plant.B.shape != problem.plant.B.shape:
             raise SpecError('plot overlays simulations of the same plant. Choose signals with signals=["name"].')
-    signals = _chosen(results, names)
-    if len(signals) == 1 and len(results[0].states) > 1 and min(-signals[0].lower, signals[0].upper) < np.inf:
+    signals, mismatches = _chosen(results, names)
+    is_alone = len(signals) == 1 and not mismatches
+    if is_alone and len(results[0].states) > 1 and min(-signals[0].lower, signals[0].upper) < np.inf:
         draw_close_up(figure, results, signals[0])
         return
     with_ratio = with_ratio and not names and any(result._has_ratio for result in results)
     loads = range(0 if names else min(len(problem.plant.loads), _MOST_LOADS))
-    panels = len(signals) + len(loads) + with_ratio
+    panels = len(signals) + len(loads) + len(mismatches) + with_ratio
     columns = 1 if panels < 4 else 2 if panels < 7 else 3
     rows = math.ceil(panels / columns)
     figure.set_size_inches(8 if columns == 1 else 10, 3.4 if rows == 1 else 0.7 + 1.65 * rows)
@@ -47,8 +49,14 @@ def draw_envelopes(
     for load in loads:
         index = len(signals) + load
         _draw_load_panel(figure.add_subplot(rows, columns, index + 1), results[0], load, index >= panels - columns)
+    for index, state in enumerate(mismatches, len(signals) + len(loads)):
+        _draw_mismatch_panel(figure.add_subplot(rows, columns, index + 1), results, state, index >= panels - columns)
     if with_ratio:
         _draw_ratio_panel(figure.add_subplot(rows, columns, panels), results)
+    if any(result._mismatch and not result._mismatch.ran.all() for result in results):  # a plant has blown up
+        end = max(r._mismatch.ran.sum(axis=1).max() if r._mismatch else r._experiment.steps for r in results)
+        for axes in figure.axes:
+            axes.set_xlim(0, end * (problem.plant.dt or 1))
     _legend(figure)
 
 
@@ -111,20 +119,23 @@ def tightest(results: Sequence[SimulationResult], signals: list[Signal], count: 
     return [signal for signal in signals if signal in nearest]
 
 
-def _chosen(results: Sequence[SimulationResult], names: Sequence[str] | None) -> list[Signal]:
-    signals = signals_of(results[0]._experiment.problem)
+def _chosen(results: Sequence[SimulationResult], names: Sequence[str] | None) -> tuple[list[Signal], list[int]]:
+    """The signals, and the states whose mismatch is drawn."""
+    problem = results[0]._experiment.problem
+    signals, order = signals_of(problem), next((r._mismatch.order for r in results if r._mismatch), ())
     if not names:
-        return tightest(results, signals, _MOST_PANELS)
+        return tightest(results, signals, _MOST_PANELS), sorted(order[:_MOST_MISMATCHES])
     by_name = {signal.name: signal for signal in signals}
+    states = {name: state for state in sorted(order) if (name := f"w_{problem.plant.states[state]}") not in by_name}
     wanted = [names] if isinstance(names, str) else names
     for name in wanted:
-        if name not in by_name:
-            raise SpecError(f"There is no signal {name!r} to plot. Choose from: {', '.join(by_name)}.")
-    return [by_name[name] for name in wanted]
+        if name not in by_name and name not in states:
+            raise SpecError(f"There is no signal {name!r} to plot. Choose from: {', '.join([*by_name, *states])}.")
+    return [by_name[name] for name in wanted if name in by_name], [states[name] for name in wanted if name in states]
 
 
 def _labels(results: Sequence[SimulationResult]) -> list[str]:
-    kinds = [result._label for result in results]
+    kinds = [result._label + " on your plant" * (result._mismatch is not None) for result in results]
     if len(set(kinds)) < len(kinds):
         kinds = [f"{number}: {kind}" for number, kind in enumerate(kinds, 1)]
     counts = [len(result.states) for result in results]
@@ -145,6 +156,38 @@ def _draw_load_panel(axes: Axes, result: SimulationResult, load: int, is_lowest:
     plant = result._experiment.problem.plant
     _draw_envelope(axes, result, result.loads[..., load].copy(), True, "_nolegend_", 0)
     axes.set(title=f"{plant.loads[load]} (load)", xmargin=0, xlabel=("time" if plant.dt else "step") * is_lowest)
+
+
+def _draw_mismatch_panel(axes: Axes, results: Sequence[SimulationResult], state: int, is_lowest: bool) -> None:
+    plant, drawn = results[0]._experiment.problem.plant, set[tuple[float, float]]()
+    for order, (result, label) in enumerate(zip(results, _labels(results), strict=True)):
+        if result._mismatch is None:
+            continue
+        _draw_envelope(axes, result, result.disturbances[..., state].copy(), True, label, order)
+        if (bound := result._experiment.problem.disturbance) is None:
+            continue
+        # Results that are laid over each other may have different W, as before and after a calibration.
+        width, color = np.abs(bound.H[state]).sum(), COLORS[order % len(COLORS)]
+        if (edges := (bound.center[state] - width, bound.center[state] + width)) not in drawn:
+            style: dict[str, Any] = (
+                {"color": color, "label": f"W of {order + 1}"} if drawn else {"color": "#555555", "label": "W"}
+            )
+            axes.axhspan(*edges, alpha=0.1, linewidth=0, **style)
+            for edge in edges:
+                axes.axhline(edge, color=style["color"], linewidth=0.7, zorder=2.5)
+            drawn.add(edges)
+        # A skewed W can be left with every state inside its own range. That is marked in all panels.
+        beyond = result._mismatch.states_left
+        marked = (beyond[..., state] | (result._mismatch.left & ~beyond.any(axis=2))).any(axis=0)
+        if marked.any():
+            ends = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2) * (plant.dt or 1)
+            axes.broken_barh(
+                [(start, end - start) for start, end in ends], (0.0, 0.035), transform=axes.get_xaxis_transform(),
+                color=LIMIT_COLOR, linewidth=0.5, zorder=5, label="outside W",
+            )  # fmt: skip
+    axes.use_sticky_edges = False
+    axes.set(title=f"mismatch in {plant.states[state]}", xmargin=0, ymargin=0.12)
+    axes.set_xlabel(("time" if plant.dt else "step") * is_lowest)
 
 
 def _draw_ratio_panel(axes: Axes, results: Sequence[SimulationResult]) -> None:

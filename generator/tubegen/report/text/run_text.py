@@ -11,6 +11,8 @@ from tubegen.report.text.blocks import Block, Paragraph, Table, counted
 from tubegen.report.text.pace_text import error_text, modes_text, settling_text
 from tubegen.runners.interface import Status
 from tubegen.simulation.crossings import limits_of
+from tubegen.simulation.mismatch import Mismatch
+from tubegen.simulation.mismatch_notes import ratio_text
 from tubegen.simulation.outcome import SimulationResult
 
 _KINDS = {
@@ -20,16 +22,23 @@ _KINDS = {
     "none": "no disturbance (the spec has none)",
 }
 _NEAREST_SHOWN = 3
+_MISMATCHES_SHOWN = 12
 
 
 def headline(result: SimulationResult) -> tuple[str, str]:
     """What was run, and how it ended."""
-    experiment = result._experiment
+    experiment, mismatch = result._experiment, result._mismatch
+    against = _KINDS.get(experiment.kind, f"the disturbance from {experiment.kind}")
+    if mismatch is not None:
+        undisturbed = " and the sensors' noise" * (experiment.problem.sensors is not None)
+        against = "your plant function" + (undisturbed if experiment.kind == "none" else f" and {against}")
     setting = (
         f"{counted(experiment.runs, 'run')} of {counted(experiment.steps, 'step')} of the {result._label} controller "
-        f"on {result._where}, with {_KINDS.get(experiment.kind, f'the disturbance from {experiment.kind}')}"
+        f"on {result._where}, with {against}"
     )
     setting += "." if experiment.scale == 1 else f", scaled by {experiment.scale:g}."
+    if mismatch is not None and mismatch.ignores_loads:
+        setting += " The function takes no d, so the loads act as in the model."
     if experiment.budget is not None:
         setting += f" Budget: {counted(experiment.budget, 'iteration')} a step after the first plan."
     names = [crossing.limit for crossing in sorted(result.crossings, key=lambda crossing: crossing.soft)]
@@ -42,6 +51,9 @@ def headline(result: SimulationResult) -> tuple[str, str]:
         ending += f" {'A bound' if has_estimator(experiment.problem) else 'W'} was exceeded" + (
             ", so the guarantee does not apply." if result._design.guarantee != "none" else "."
         )
+    if mismatch is not None and experiment.problem.disturbance is not None and not mismatch.left.any():
+        used = mismatch.worst and f", at up to {ratio_text(min(mismatch.worst.times, 1.0))} of it"
+        ending += f" The mismatch stayed within W{used or ''}."
     return setting, ending
 
 
@@ -61,6 +73,8 @@ def describe_simulation(result: SimulationResult, with_start: bool = True) -> li
         blocks.append(Table("Limits crossed", ("limit", "runs", "steps", "worst excess"), rows))
     elif nearest := nearest_approaches(result):
         blocks.append(Table("Nearest approaches to state limits", ("limit", "least distance"), nearest))
+    if result._mismatch is not None:
+        blocks.append(_mismatch_table(result, result._mismatch))
     facts: list[tuple[str, ...]] = [
         ("status", ", ".join(f"{count:,} {name}" for name, count in status_counts(result).items() if count)),
         ("iterations", f"mean {result.iterations.mean():.3g}, worst {result.iterations.max():,}"),
@@ -79,6 +93,23 @@ def describe_simulation(result: SimulationResult, with_start: bool = True) -> li
             ("time", f"mean {1e6 * result.seconds.mean():,.1f} us, worst {1e6 * result.seconds.max():,.1f} us")
         )
     return [*blocks, _behaviour_table(result), Table("Control steps", None, facts)]
+
+
+def _mismatch_table(result: SimulationResult, mismatch: Mismatch) -> Table:
+    plant, bound = result._experiment.problem.plant, result._experiment.problem.disturbance
+    rows: list[tuple[str, ...]] = []
+    for state in sorted(mismatch.order[:_MISMATCHES_SHOWN]):
+        values = result.disturbances[..., state]
+        row: tuple[str, ...] = (
+            plant.states[state],
+            *(f"{end.reduce(values, axis=None):.3g}" for end in (np.fmin, np.fmax)),
+        )
+        if bound is not None:
+            middle, width = bound.center[state], np.abs(bound.H[state]).sum()
+            row += f"{middle - width:.3g} to {middle + width:.3g}", f"{mismatch.states_left[..., state].sum():,}"
+        rows.append(row)
+    title = "The plant's mismatch" + ", where it is largest" * (len(rows) < len(plant.states))
+    return Table(title, ("state", "least", "most", "W", "steps beyond")[: len(rows[0])], rows)
 
 
 def _behaviour_table(result: SimulationResult) -> Table:
@@ -116,11 +147,6 @@ def simulation_data(result: SimulationResult) -> dict[str, Any]:
         **{name: None if cost is None else {"mean": cost.mean(), "worst": cost.max()} for name, cost in costs.items()},
         "notes": result.notes,
     }
-
-
-def ratio_text(ratio: float) -> str:
-    """Never rounded down to 1, which is still inside W."""
-    return f"{ratio:,.0f}" if ratio >= 100 else f"{max(ratio, 1.01) if ratio > 1 else ratio:.2f}"
 
 
 def _ratio_data(result: SimulationResult) -> dict[str, float]:
