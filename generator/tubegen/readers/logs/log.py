@@ -1,11 +1,9 @@
 """A log as stretches of rows in the order of time, with a column for each name that is asked for."""
 
-import io
 import os
-import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,25 +11,24 @@ from numpy.typing import NDArray
 
 from tubegen._arrays import Array
 from tubegen.errors import SpecError
-from tubegen.readers.files import decode, read_bytes
-from tubegen.readers.messages import about, listed, quoted
+from tubegen.readers.messages import about
 
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """Rows with no restart between them. Without `time`, in seconds, they are consecutive samples."""
+    """Rows with no restart between them."""
 
-    origin: str
-    lines: NDArray[np.int64]
-    time: Array | None
-    values: Array
+    origin: str  # the file's name as it was given
+    lines: NDArray[np.int64]  # in the file, or for arrays the rows from 1
+    time: Array | None  # in seconds, strictly increasing. Without it, the rows are consecutive samples
+    values: Array  # a column for each name, with NaN where there is no value
 
 
 @dataclass(frozen=True, eq=False)
 class Log:
     stretches: list[Stretch]
-    headers: dict[str, str]
-    notes: list[str]
+    headers: dict[str, str]  # where each name was read from, and "time" if there is one
+    notes: list[str]  # sentences on all that was decided or left out
 
 
 def read_log(
@@ -43,29 +40,41 @@ def read_log(
     columns: Mapping[str, str],
     aliases: Mapping[str, Sequence[str]] = {},
 ) -> Log:
-    import pandas as pd
+    """`source` is a path, a mapping from headers to vectors, or a DataFrame.
 
-    is_file = isinstance(source, str | os.PathLike)
-    origin = os.fspath(source) if is_file else "the log"
+    `columns` holds the user's --column NAME=HEADER. `aliases` are other headers for a name, which win over the name.
+    Without `dt`, a counter of samples comes back as one second for each.
+    """
+    # These import pandas, which no other command should wait for.
+    from tubegen.readers.logs.clock import read_clock
+    from tubegen.readers.logs.matching import TIME, likeness, match_columns, stated_columns
+    from tubegen.readers.logs.sources import read_sheet
+    from tubegen.readers.logs.stretches import read_stretches
+    from tubegen.readers.logs.time_column import find_clock, stated_time
+
+    stated = stated_columns(columns, names)
+    spellings = [*names, *stated.values(), *(alias for each in aliases.values() for alias in each)]
+
+    @cache
+    def is_wanted(header: str) -> bool:
+        return any(likeness(header, spelling) is not None for spelling in spellings)
+
+    origin = os.fspath(source) if isinstance(source, str | os.PathLike) else "the log"
     with about(origin):
-        frame = pd.read_csv(io.StringIO(decode(read_bytes(Path(source), 2**30)))) if is_file else pd.DataFrame(source)
-        by_key = {_key(header): header for header in frame.columns}
-        headers = {}
-        for name in (*names, "time"):
-            keys = map(_key, [columns[name]] if name in columns else [*aliases.get(name, ()), name])
-            if found := [by_key[key] for key in keys if key in by_key]:
-                headers[name] = found[0]
-            elif name not in (*optional, "time"):
-                raise SpecError(f"none of {listed(frame.columns)} is {quoted(name)}. Give --column {name}=HEADER.")
-    values = frame.reindex(columns=[headers.get(name) for name in names]).to_numpy(float)
-    lines = np.arange(len(frame)) + 1 + is_file
-    time = frame[headers["time"]].to_numpy(float) if "time" in headers else None
-    breaks = np.zeros(len(frame) - 1, bool) if time is None else np.diff(time) <= 0
-    if "run" in by_key:
-        breaks |= np.diff(frame[by_key["run"]]) != 0
-    parts = np.split(np.arange(len(frame)), np.flatnonzero(breaks) + 1)
-    return Log([Stretch(origin, lines[i], None if time is None else time[i], values[i]) for i in parts], headers, [])
-
-
-def _key(header: str) -> str:
-    return re.sub(r"[(\[].*|[\s_']", "", header).casefold()
+        sheet = read_sheet(source, is_wanted)
+        time_column, unit = stated_time(sheet, stated[TIME]) if TIME in stated else (None, "")
+        matched = match_columns(sheet, names, optional, stated, aliases, time_column)
+        if TIME not in stated:
+            clock = find_clock(sheet, matched.values(), dt)
+        else:
+            clock = None if time_column is None else read_clock(sheet, time_column, unit, dt)
+        if clock is None:
+            sheet.notes.append("With no column of time, the rows were taken as consecutive samples.")
+        else:
+            sheet.notes.append(f"The time was read from {sheet.title(clock.column)}, {clock.description}.")
+        stretches = [Stretch(origin, *rows) for rows in read_stretches(sheet, names, optional, matched, clock)]
+        if not stretches:
+            raise SpecError("no row has a value for any signal.")
+    used = matched | ({TIME: clock.column} if clock else {})
+    headers = {name: sheet.headers[column] or f"column {column + 1}" for name, column in used.items()}
+    return Log(stretches, headers, list(dict.fromkeys(sheet.notes)))
