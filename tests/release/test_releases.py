@@ -82,6 +82,13 @@ def test_a_stored_design_opens_whole_and_gives_the_same_inputs(folder):
     assert_same_inputs(design, recorded(folder.parents[1], f"loops/{folder.name}"))
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:A known fault")
+@each_folder
+def test_a_generated_folder_runs_as_its_own_c(folder):
+    assert_same_inputs(tubegen.load_design(folder), recorded(folder.parents[1], f"loops/{folder.name}"))
+
+
 @each_folder
 def test_a_generated_folder_verifies_and_can_be_generated_again(folder, tmp_path):
     outcome = run("verify", folder, "--json")

@@ -94,7 +94,7 @@ def from_document(document: dict[str, Any]) -> DesignValue:
 
 def is_of_first_release(document: Mapping[str, Any]) -> bool:
     """Format 1 has gained keys since then."""
-    return "reach" not in document["scaled"]["model"]
+    return document["format"] == 1 and "reach" not in document["scaled"]["model"]
 
 
 def _written_scaled(scaled: Scaled, kind: str) -> dict[str, Any]:

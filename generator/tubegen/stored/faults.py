@@ -26,7 +26,7 @@ def _in_design(design: DesignValue) -> Iterator[Fault]:
         beyond = (
             "This C does not check that, so beyond there a limit can be crossed after OPTIMAL or SAFE."
             if has_old_c
-            else "A step whose plan goes beyond returns NO_PLAN, and promises nothing."
+            else "A step whose plan goes beyond returns NO_PLAN and promises nothing, and far out the plant may stall."
         )
         yield Fault(
             "assumed ranges",
@@ -55,11 +55,11 @@ def _in_design(design: DesignValue) -> Iterator[Fault]:
 
 def _in_code(design: DesignValue) -> Iterator[Fault]:
     problem, options = design.problem, design.problem.controller
-    if len(problem.constraints.bu):
+    if len(problem.constraints.bu) and not design._scaled.allowance.reserve.any():  # a reserve covers the rounding
         yield Fault(
             "input rows",
-            "This C does not test Au u <= bu on the input that it writes, so rounding can exceed a row: without a "
-            f"plan, or in a design without margins. {_NEW_C}",
+            "This C does not test Au u <= bu on the input that it writes, and the design sets nothing aside for "
+            f"rounding, which can therefore exceed a row. {_NEW_C}",
         )
     if problem.solver.precision == "float64":
         yield Fault(

@@ -1,5 +1,6 @@
 """Opens a design.json or a generated folder, and refuses one that is not as it was written or does not hold."""
 
+import re
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
@@ -56,7 +57,7 @@ def open_stored(given: Path) -> DesignValue:
         document={key: value for key, value in document.content.items() if key != "generated"},
         code_digests={PurePosixPath(name).name: value for name, value in code.digests.items()},
         sources={PurePosixPath(name).name: text for name, text in own.items()} or None,
-        is_verbatim=all(digest(text.encode()) == written[name].digest for name, text in own.items() if name in written),
+        is_verbatim=all(_is_as_written(text, written[name].digest) for name, text in own.items() if name in written),
         files=(path.absolute(), *(path.absolute().parent / name for name in others)),
     )
     return replace(design, _stored=replace(stored, faults=known_faults(replace(design, _stored=stored))))
@@ -98,6 +99,12 @@ def _own_sources(path: Path, given: Path, code: c_files.Sources) -> dict[str, st
     if given.is_file() and not any(given.samefile(path.parent / name) for name in names):
         raise SpecError(f"{given} is not one of the C files of {path}, which are {', '.join(names)}.")
     return {name: c_text.with_line_feeds(code.read(name)) for name in names}
+
+
+def _is_as_written(text: str, expected: str) -> bool:
+    """A banner, such as a licence, may have been put before the file's own opening comment."""
+    starts = re.finditer(r"\A|^/\* ", text.partition("\n#")[0], re.MULTILINE)
+    return any(digest(text[start.start() :].encode()) == expected for start in starts)
 
 
 def _require_passed(place: Path, checks: list[Check]) -> None:

@@ -1,4 +1,4 @@
-"""Checks of what `verify` passes over because the guarantee does not rest on it: the cost and the set-point.
+"""Checks of what `verify` passes over because the guarantee does not rest on it, such as the cost and the set-point.
 
 They matter for a design.json that does not carry its ID, in which nothing else would show an edit.
 """
@@ -35,6 +35,12 @@ def check_forms(record: Record) -> None:
         parts = scaled.with_content({"target[0]": target[0], "target[1]": target[1]})
         parts.array("target[0]", (record.spec.plant_n,))
         parts.array("target[1]", (record.m,))
+    if record.sensed is not None:
+        estimator, (size, readings) = scaled.table("estimator"), record.sensed.gain.shape
+        shapes = {"process": (size, size), "variance": (readings,), "error_bound": (size,)}
+        for key, shape in {**shapes, "droop": record.sensed.shift.shape}.items():
+            estimator.array(key, shape)
+        estimator.table("watch").array("guess", (size,))
 
 
 def check_wishes(design: DesignValue, document: Table) -> None:
@@ -52,8 +58,9 @@ def check_wishes(design: DesignValue, document: Table) -> None:
         if given is not None and np.any(np.abs(given - used) > _ROUNDED_SET_POINT * (scale + np.abs(used))):
             document.refuse(f"spec.reference.{key}", "is not the set-point that the design was made for")
     loop = model.A + model.B @ gain
-    if not _agree(model.Q + gain.T @ model.R @ gain + loop.T @ cost @ loop, cost, 1e-5):
-        document.refuse("scaled.lqr_cost", "is not the cost of lqr_gain")
+    is_optimal = _agree((model.R + model.B.T @ cost @ model.B) @ gain, -model.B.T @ cost @ model.A, 1e-5)
+    if not (is_optimal and _agree(model.Q + gain.T @ model.R @ gain + loop.T @ cost @ loop, cost, 1e-5)):
+        document.refuse("scaled.lqr_gain", "and lqr_cost do not solve the Riccati equation")
 
 
 def _agree(found: Array, expected: Array, share: float) -> bool:
