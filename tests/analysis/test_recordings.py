@@ -91,6 +91,12 @@ def test_t_is_the_time_or_a_temperature_by_its_unit_and_its_company(read):
     assert read("level,time\n0.5,0\n0.75,1\n", ("time", "level"))[0] == [[0, 0.5], [1, 0.75]]
 
 
+def test_a_disturbance_that_rises_is_no_time(read):
+    assert read("Clock Error (s),level\n0,0.5\n1,0.75\n", ("level", "clock_error")) == ([[0.5, 0], [0.75, 1]], [])
+    with pytest.raises(SpecError, match="'T' is repeated or is no state"):
+        read("T,level\n0,0\n0,0\n0.25,0\n0.25,0\n")
+
+
 @pytest.mark.parametrize(
     ("header", "message"),
     [

@@ -66,6 +66,20 @@ def test_the_rod_falls_at_the_textbook_rate():
     assert continuous_poles("pendulum").real.max() == pytest.approx(rate, rel=0.01)
 
 
+def test_the_nonlinear_rod_has_the_specs_slopes_and_keeps_its_energy(script):
+    model, plant = script("pendulum/model.py"), problem_of("pendulum").plant
+    slopes = np.column_stack([model["one_sample"](1e-6 * axis[:4], 1e-6 * axis[4:]) / 1e-6 for axis in np.eye(5)])
+    np.testing.assert_allclose(slopes, np.hstack([plant.A, plant.B]), atol=1e-7)
+
+    def energy(x):
+        _, angle, velocity, rate = x
+        return velocity**2 / 2 + 0.06 * np.cos(angle) * (velocity * rate + 9.81) + 0.012 * rate**2
+
+    # The force cancels the friction.
+    swing = solve_ivp(lambda _, x: model["motion"](x, 0.1 * x[2]), (0, 0.5), [0, 0.5, 1, 0], rtol=1e-10, atol=1e-10).y
+    assert swing[1].max() > 2 and energy(swing) == pytest.approx(energy(swing)[0], abs=1e-7)
+
+
 def test_the_front_left_rotor_lifts_its_corner():
     plant = problem_of("quadrotor").plant
     effect = dict(zip(plant.states, np.sign(plant.B[:, 0]), strict=True))

@@ -54,13 +54,11 @@ def _states_named(origin: str, headers: Names, values: Array, states: Names) -> 
     found = places(headers, states, "w")
     for i, (header, index) in enumerate(zip(headers, tuple(found), strict=True)):
         name, unit = split_unit(header)
-        if index is None or states[index] in (header, name):
+        if index is None or states[index] in (header, name) or name.lower() not in _COUNTERS:
             continue
-        if not _is_time(header, values[:, i]) and header.lower() not in _COUNTERS:
-            continue
-        if name_key(name) == name_key(states[index]) and (unit or found.count(index) > 1):
+        if _is_time(header, values[:, i]) and (unit or found.count(index) > 1):
             found[i] = None
-        elif header.lower() in _COUNTERS:
+        elif not unit:
             raise SpecError(f"{origin}: column {header!r} could be the time or the state {states[index]}. Rename it.")
     return found
 
@@ -74,7 +72,7 @@ def _is_time(header: str, column: Array) -> bool:
     if len(name) == 1 and name_key(unit) and not has_time_unit:
         return False
     rises = np.diff(column)
-    counts = not rises.size or (rises.any() and ((rises >= 0) | (column[1:] == column[0])).all())  # it may start anew
+    counts = 2 * (rises > 0).sum() >= rises.size and ((rises >= 0) | (column[1:] == column[0])).all()  # or starts anew
     return bool(counts) and (has_time_unit or _TIME.fullmatch(name_key(name)) is not None)
 
 
