@@ -76,6 +76,51 @@ def test_cmake_drops_into_a_project_that_uses_fast_math(small_design, tmp_path, 
     assert printed("x0", run(tmp_path / "build" / "your_firmware"))[-1] == pytest.approx(1.0, abs=1e-3)
 
 
+def firmware_with(design, folder, lines):
+    """Writes a CMake project around the controller's folder. MAIN stands for a source file that uses it."""
+    tubegen.generate(design, folder / "mpc", "cmake")
+    text = "\n".join(["cmake_minimum_required(VERSION 3.13)", *lines]).replace("MAIN", "mpc/example/main.c")
+    (folder / "CMakeLists.txt").write_text(text, encoding="utf-8")
+
+
+ADD = "add_subdirectory(mpc)"
+LINK = "target_link_libraries(tank PRIVATE tubegen::tank)"
+OWN_FOLDER = 'if(NOT tank_SOURCE_DIR STREQUAL CMAKE_SOURCE_DIR)\nmessage(FATAL_ERROR "taken")\nendif()'
+FIRMWARE = {
+    "its project and a later target": ["project(tank C)", ADD, OWN_FOLDER, "add_executable(tank MAIN)", LINK],
+    "an earlier target": ["project(rig C)", "add_executable(tank MAIN)", ADD, LINK],
+    "a later library in the same folder": [
+        *("project(rig C)", "set(CMAKE_ARCHIVE_OUTPUT_DIRECTORY lib)", ADD, "add_library(tank MAIN)", LINK),
+        *('file(WRITE empty.c "")', "add_executable(rig empty.c)", "target_link_libraries(rig tank)"),
+    ],
+    "the controller": ["project(rig C)", ADD, "add_executable(rig MAIN)", "target_link_libraries(rig PRIVATE tank)"],
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("owner", FIRMWARE)
+def test_cmake_leaves_the_controllers_name_to_the_firmware(small_design, tmp_path, run, owner):
+    cmake, build = require_tool("cmake"), tmp_path / "build"
+    firmware_with(small_design, tmp_path, FIRMWARE[owner])
+    run(cmake, "-S", tmp_path, "-B", build, "-DTANK_UNOPTIMISED=ON")  # which compiles sooner
+    run(cmake, "--build", build)
+    (program,) = (path for path in (build / "tank", build / "rig") if path.is_file())
+    assert printed("x0", run(program))[-1] == pytest.approx(1.0, abs=1e-3)
+    assert (build / "mpc" / "libtank.a").is_file() == (owner == "the controller")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("unoptimised", ["OFF", "ON"])
+def test_cmake_optimises_the_controller_alone_in_clangs_debug_build(small_design, tmp_path, run, unoptimised):
+    cmake, build = require_tool("cmake"), tmp_path / "build"
+    firmware_with(small_design, tmp_path, FIRMWARE["an earlier target"])
+    options = [f"-DCMAKE_C_COMPILER={require_tool('clang')}", "-DCMAKE_BUILD_TYPE=Debug"]
+    run(cmake, "-S", tmp_path, "-B", build, *options, f"-DTANK_UNOPTIMISED={unoptimised}")
+    output = run(cmake, "--build", build, "--verbose")
+    assert re.findall(r"-O2 .* -c .*/(\w+\.c)$", output, re.MULTILINE) == ["tank.c"] * (unoptimised == "OFF")
+    assert "warning" not in output
+
+
 def test_arduino_builds_the_example_sketch(small_design, tmp_path, run):
     builder = require_tool("arduino-builder")
     if not (ARDUINO_HARDWARE / "arduino" / "avr").is_dir():

@@ -89,7 +89,7 @@ def _template_values(design: DesignValue, layout: Layout) -> dict[str, Any]:
         "name": name,
         "NAME": name.upper(),
         "source_folder": layout.source_folder,
-        "cmake_target": f"{name}_mpc" if name.lower() in _NOT_CMAKE_TARGETS else name,
+        "short_name": f"{name}_mpc" if name.lower() in _NOT_CMAKE_TARGETS else name,
         "precision": problem.solver.precision,
         "guarantee": design.guarantee,
         "plant": plant,
