@@ -137,8 +137,8 @@ int main(void) {
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", KINDS)
-def test_an_8_bit_avr_takes_the_same_steps_as_the_host(designs, kind, tmp_path, run):
+@pytest.mark.parametrize(("kind", "level"), [*((kind, "-Os") for kind in KINDS), ("equality", "-Ofast")])
+def test_an_8_bit_avr_takes_the_same_steps_as_the_host(designs, kind, level, tmp_path, run):
     compiler, simulator, design = require_tool("avr-gcc"), require_tool("simavr"), designs[kind]
     limits, host = design.problem.constraints, tubegen.Controller(design)
     rng = np.random.default_rng(0)
@@ -153,7 +153,7 @@ def test_an_8_bit_avr_takes_the_same_steps_as_the_host(designs, kind, tmp_path, 
     tubegen.generate(design, tmp_path)
     table = ", ".join("NAN" if np.isnan(value) else literals(value) for value in np.ravel(states))
     (tmp_path / "replay.c").write_text(AVR_REPLAY.replace("STATES", table), encoding="utf-8")
-    run(compiler, "-mmcu=atmega1284p", "-std=c99", "-Os", *STRICT, "-c", "tank.c", cwd=tmp_path)
+    run(compiler, "-mmcu=atmega1284p", "-std=c99", level, *STRICT, "-c", "tank.c", cwd=tmp_path)
     run(compiler, "-mmcu=atmega1284p", "-Os", "replay.c", "tank.o", "-lm", "-o", "replay.elf", cwd=tmp_path)
     output = run(simulator, "-m", "atmega1284p", "-f", "16000000", "replay.elf", cwd=tmp_path)
 
