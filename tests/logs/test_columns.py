@@ -92,6 +92,16 @@ def test_default_names_are_not_guessed(read):
         read("a,speed,duty" + ROWS, ["x1", "u1"])
 
 
+def test_default_names_are_not_taken_from_a_log_that_counts_from_0(read):
+    with pytest.raises(SpecError, match="no column for 'x1'.*x1=HEADER"):
+        read("x0,x1,u1" + ROWS, ["x1", "u1"])
+
+
+def test_channels_may_be_named_by_numbers(read):
+    log = read("time,1,12V\n0,5,6\n0.1,7,8\n", ["speed", "12V"], columns={"speed": "1"})
+    assert log.stretches[0].values.tolist() == [[5, 6], [7, 8]]
+
+
 def test_a_misspelt_header_is_only_suggested(read):
     with pytest.raises(SpecError, match=re.escape("--column 'speed=speeed (rpm)'")):
         read("other,speeed (rpm),duty" + ROWS)

@@ -189,3 +189,28 @@ def test_a_column_that_is_no_time_is_not_taken_for_it(read, header, cells):
 def test_a_time_in_doubt_is_not_guessed(read, header, stamps, message):
     with pytest.raises(SpecError, match=message):
         read(table(header, stamps))
+
+
+@pytest.mark.parametrize("header", ["Ts", "h", "s", "flow_l_min", "speed_m_s", "T (degC)"])
+def test_a_signal_that_rises_is_not_the_time(read, header):
+    assert read(table(header, 20 + np.arange(12) ** 2 / 9)).stretches[0].time is None
+
+
+def test_an_hour_meter_is_not_the_time(read):
+    assert read(table("runtime (h)", 100 + np.arange(40) // 10)).stretches[0].time is None
+
+
+def test_an_unnamed_index_shows_the_rows_that_are_missing(read):
+    assert_allclose(elapsed(read(table("", STEPS))), STEPS / 10)
+    with pytest.raises(SpecError, match="column 1 rises evenly"):
+        read(table("", STEPS * 5))
+
+
+def test_a_row_for_each_day(read):
+    assert_allclose(elapsed(read(table("date", [f"2024-03-0{1 + k}" for k in STEPS]), dt=86400)), STEPS * 86400)
+
+
+def test_signals_with_times_of_their_own_need_common_ones(read):
+    assert elapsed(read("time,speed,time,duty\n0,1,0,2\n0.1,1,0.1,2\n")).tolist() == [0, 0.1]
+    with pytest.raises(SpecError, match="save them at common times"):
+        read("time,speed,time,duty\n0,1,0.5,2\n0.1,1,0.6,2\n")

@@ -12,8 +12,9 @@ from tubegen.readers.headers import split_unit
 from tubegen.readers.logs.cell_values import is_value
 from tubegen.readers.logs.sheet import IsWanted
 from tubegen.readers.logs.splitting import COMMENT, CUT, NO_BREAK, SEPARATORS, cells_of, cut_lines
-from tubegen.readers.logs.units import is_unit
+from tubegen.readers.logs.units import is_unit, time_unit
 from tubegen.readers.messages import quoted
+from tubegen.readers.numerals import plain
 
 ROW = re.compile(rf"(?!{COMMENT.pattern})(?:[^\x1f]*\x1f)*?\s*[-+(\u2212]?[.,]?\d")  # some cell begins as a number
 
@@ -21,6 +22,8 @@ _LINES_SEARCHED = 1000
 _MOST_SETTINGS = 5  # more rows of numbers above the header belong to the log
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp850", "mac_roman")
 _COLUMNS_LABEL = re.compile(r"\s*(?:columns?|fields?|header|format)\s*:\s*", re.IGNORECASE)
+_APOSTROPHES = re.compile(r"^'(.*)'$|(^|;)'(?=[\s\"]*[=+\-@])")  # as quotes, or to keep a name from being a formula
+_ROW_NAMES = re.compile(r'.*\n"1"| .*\n0 .*\n1 ')  # R's, and those of a printed DataFrame, have no header
 _WORD_WITH_UNIT = re.compile(r"\S+(?:\s+\d+\b)?(?:\s*(?:\([^()]*\)|\[[^\[\]]*\]))?")
 
 
@@ -35,9 +38,11 @@ class Heading:
 
 def find_heading(lines: list[str], cut: list[str], sample: list[str], separator: str, is_wanted: IsWanted) -> Heading:
     """`cut` holds the lines cut into cells, and `sample` some rows from all over the file."""
+    last = sample[-max(10, len(sample) // 5) :]  # a list of settings may be longer than the log
+    numbers_first = sum(is_value(cells_of(row)[0]) for row in last) * 2 > len(last)
+    sample = [row for row in sample if is_value(cells_of(row)[0]) or not numbers_first]
     width = Counter(len(cells_of(row)) for row in sample).most_common(1)[0][0]
     full = Counter(row.count(CUT) + 1 for row in sample).most_common(1)[0][0]
-    numbers_first = sum(is_value(cells_of(row)[0]) for row in sample) * 2 > len(sample)
 
     def is_usual(line: str) -> bool:
         is_row = ROW.match(line) and line.count(CUT) + 1 >= width and sum(map(is_value, cells_of(line)))
@@ -70,12 +75,12 @@ def find_heading(lines: list[str], cut: list[str], sample: list[str], separator:
     start = first if sum(map(is_usual, cut[first:at])) > _MOST_SETTINGS else at + 1 + bool(units)
     start = next((index for index in range(start, len(cut)) if ROW.match(cut[index])), start)
     if len(headers) < width or (separator == " " and len(headers) > max(len(cells_of(row)) for row in sample)):
-        if len(headers) != width - 1 or not "".join(lines[start : start + 1]).startswith('"1"'):
+        if len(headers) != width - 1 or not _ROW_NAMES.match("\n".join(lines[at : start + 2])):
             raise SpecError(
                 f"line {at + 1}: the header {quoted(lines[at])} names {len(headers)} columns, but the rows have "
                 f"{width}. Give each column one name, and use a separator that is in no name and in no number."
             )
-        headers.insert(0, "")  # R writes none above its row names
+        headers.insert(0, "")
     return Heading(headers, start, names, lines[at], cut[at + 1] if units else "")
 
 
@@ -102,8 +107,17 @@ def _readings(line: str, separator: str) -> Iterator[list[str]]:
             spaced = [re.split(r"\s{2,}", text.strip()), _WORD_WITH_UNIT.findall(text)]
             ways = [*ways[1:], *spaced, ways[0]] if separator == " " and '"' not in text else ways + spaced
         for cells in ways:
-            if any(cells) and sum(map(is_value, cells)) * 2 < len(cells):
-                yield [re.sub(r"^'(.*)'$|(^|;)'(?=[\s\"]*[=+\-@])", r"\1\2", cell) for cell in cells]
+            if _are_names(cells):
+                yield [_APOSTROPHES.sub(r"\1\2", plain(cell)) for cell in cells]
+
+
+def _are_names(cells: list[str]) -> bool:
+    """An oscilloscope's channels may be called 1 and 2, and a supply 12V."""
+    if not any(cells):
+        return False
+    numbers = [cell for cell in cells if not cell[-1:].isalpha() and is_value(cell)]
+    are_channels = cells[0].casefold().startswith(("time", "x-axis")) and all(len(cell) == 1 for cell in numbers)
+    return cells[0] not in numbers and (len(numbers) * 2 < len(cells) or are_channels)
 
 
 def _joined(words: list[str], row: list[str], is_wanted: IsWanted) -> list[str]:
@@ -131,7 +145,8 @@ def _decodings(text: str) -> Iterator[str]:
 
 def _are_units(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
-    return bool(filled) and sum(cell[0] in "([" or is_unit(cell) for cell in filled) * 2 >= len(filled)
+    known = sum(cell[0] in "([" or is_unit(cell) for cell in filled)
+    return bool(filled) and (known * 2 >= len(filled) or time_unit(cells[0]) is not None)
 
 
 def _with_unit(name: str, unit: str) -> str:

@@ -48,6 +48,7 @@ def read_log(
     # These import pandas, which no other command should wait for.
     from tubegen.readers.logs.clock import read_clock
     from tubegen.readers.logs.matching import TIME, likeness, match_columns, stated_columns
+    from tubegen.readers.logs.sheet import add_tagged_columns
     from tubegen.readers.logs.sources import read_sheet
     from tubegen.readers.logs.stretches import read_stretches
     from tubegen.readers.logs.time_column import find_clock, stated_time
@@ -62,6 +63,7 @@ def read_log(
     origin = os.fspath(source) if isinstance(source, str | os.PathLike) else "the log"
     with about(origin):
         sheet = read_sheet(source, is_wanted)
+        add_tagged_columns(sheet, is_wanted)
         time_column, unit = stated_time(sheet, stated[TIME]) if TIME in stated else (None, "")
         matched = match_columns(sheet, names, optional, stated, aliases, time_column)
         if TIME not in stated:

@@ -1,5 +1,6 @@
 """Which column holds which signal. A header that is only like a name is suggested, and never taken."""
 
+import re
 import shlex
 from collections.abc import Collection, Mapping, Sequence
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tubegen.errors import SpecError
-from tubegen.readers.headers import name_key, same_name, split_unit
+from tubegen.readers.headers import same_name, split_unit
 from tubegen.readers.logs.sheet import Sheet
 from tubegen.readers.logs.units import without_unit
 from tubegen.readers.messages import did_you_mean, listed, printable, quoted
@@ -78,6 +79,8 @@ def match_columns(
     free = [column for column in range(len(sheet.headers)) if column not in (*matched.values(), time_column)]
     offers = {}
     for name in (name for name in names if name not in stated):
+        if _counts_from_zero(name, names, [sheet.headers[column] for column in free]):
+            continue
         usable = [column for column in free if not _is_time_in_disguise(sheet, column, name)]
         found = (_closest(sheet, spelling, usable) for spelling in (*aliases.get(name, ()), name))
         if offer := next((offer for offer in found if offer[1]), None):
@@ -121,6 +124,13 @@ def _only(sheet: Sheet, name: str, columns: list[int]) -> int:
     )
 
 
+def _counts_from_zero(name: str, names: Sequence[str], headers: list[str]) -> bool:
+    """The default names count from 1. Beside an x0, the log's x1 is likely the second state."""
+    zeroth = f"{name[:1]}0"
+    is_default = re.fullmatch(r"[xuyd]\d+", name) is not None and zeroth not in names
+    return is_default and any(likeness(header, zeroth) is not None for header in headers)
+
+
 def _is_time_in_disguise(sheet: Sheet, column: int, name: str) -> bool:
     """A rising t is the time, and not a temperature T."""
     cells = sheet.columns[column]
@@ -138,7 +148,8 @@ def _contents(sheet: Sheet) -> str:
 def _missing(sheet: Sheet, names: list[str], free: list[int]) -> SpecError:
     def suggestion(name: str) -> str:
         bare = {(without_unit(sheet.headers[c]) or [sheet.headers[c]])[0]: c for c in free if sheet.headers[c]}
-        if (misspelt := nearest(name, bare)) is not None and name_key(misspelt) != "t":
+        # A header with the very name was passed over for a reason.
+        if (misspelt := nearest(name, bare)) is not None and not same_name(misspelt, name):
             return sheet.handle(bare[misspelt])
         return "HEADER" if any(sheet.headers) else "NUMBER"
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from tubegen.errors import SpecError
@@ -14,6 +15,8 @@ Mask = NDArray[np.bool_]
 IsWanted = Callable[[str], bool]  # whether a header names a signal that is asked for
 
 _MOST_NAMED = 5
+_MOST_TAGS = 2000
+_VALUE_HEADERS = ("value", "val", "varvalue", "reading", "wert")
 
 
 @dataclass(eq=False)
@@ -59,3 +62,17 @@ class Sheet:
 
     def error(self, row: int, cause: str) -> SpecError:
         return SpecError(f"{self.line_word} {self.lines[row]}: {cause}")
+
+
+def add_tagged_columns(sheet: Sheet, is_wanted: IsWanted) -> None:
+    """A historian writes a row for each value, with the signal's name beside it. This gives each name a column."""
+    values = [column for column, header in enumerate(sheet.headers) if header.casefold().lstrip("_") in _VALUE_HEADERS]
+    if len(values) != 1 or any(map(is_wanted, sheet.headers)):
+        return
+    cells = pd.Series(sheet.columns[values[0]])
+    for column in [column for column in sheet.columns if column.dtype.kind in "OU"]:
+        codes, tags = pd.factorize(column)
+        for code, tag in enumerate(tags if len(tags) <= _MOST_TAGS else ()):
+            if is_wanted(str(tag)):
+                sheet.headers.append(str(tag).strip())
+                sheet.columns.append(cells.where(codes == code).to_numpy())

@@ -126,7 +126,7 @@ def _frame_columns(frame: pd.DataFrame) -> Iterator[tuple[str, Any]]:
         yield "" if is_numbered else header, frame.iloc[:, number]
     for level, name in enumerate(frame.index.names):
         index = frame.index.get_level_values(level)
-        if name is not None or index.dtype.kind not in "iu":
+        if name is not None or not isinstance(index, pd.RangeIndex):
             yield "index" if name is None and index.dtype.kind in "mM" else str(name or ""), index
 
 

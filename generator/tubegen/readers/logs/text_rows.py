@@ -65,7 +65,7 @@ def _sort_out_text(
     sheet: Sheet, lines: list[str], cut: list[str], is_row: Mask, heading: Heading, separator: str
 ) -> None:
     """Headers, comments and remarks below the first row. A header in another order puts the rows after it right."""
-    for index in range(max(0, len(cut) - 10), len(cut)):
+    for index in range(max(heading.first_row, len(cut) - 10), len(cut)):
         is_row[index] &= not (_SUMMARY.match(cut[index]) and not _SUMMARY.match(cut[heading.first_row]))
     orders: list[tuple[int, list[str]]] = []
     seen: dict[str, list[str] | None] = {}

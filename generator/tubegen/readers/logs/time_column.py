@@ -60,60 +60,86 @@ def find_clock(sheet: Sheet, signals: Collection[int], dt: float | None) -> Cloc
                 clocks.append(read_clock(sheet, column, "samples" if claim >= _Claim.COUNTER else "", dt))
             except SpecError as doubt:
                 doubts.append(doubt)
+    clocks = [clock for clock in clocks if claims[clock.column] == _Claim.NAMED or not _is_hour_meter(clock, dt)]
     if not clocks:
         if doubts:
             raise doubts[0]
         _check_none_overlooked(sheet, free, dt)
         return None
 
-    def standing(clock: Clock) -> tuple[bool, int]:
-        return _advancing_share(clock.seconds) < 0.8, claims[clock.column]
+    def standing(clock: Clock) -> tuple[float, int]:
+        share = _advancing_share(clock.seconds)
+        return -1 if share >= 0.8 else -round(share, 2), claims[clock.column]
 
     best = min(map(standing, clocks))
     first, *others = sorted((clock for clock in clocks if standing(clock) == best), key=_unevenness)
     for other in others:
-        if not best[0] and not 0.8 < row_interval(other.seconds) / (row_interval(first.seconds) or 1) < 1.25:
-            choices = " or ".join(flag(TIME, sheet.handle(clock.column)) for clock in (first, other))
-            raise SpecError(
-                f"{sheet.title(first.column)} and {sheet.title(other.column)} both seem to be the time, "
-                f"but run at different rates. Say which is, with {choices}."
-            )
+        _check_agree(sheet, first, other, signals)
     return first
+
+
+def _is_hour_meter(clock: Clock, dt: float | None) -> bool:
+    return dt is not None and _advancing_share(clock.seconds) < 0.5 and row_interval(clock.seconds) > 100 * dt
+
+
+def _check_agree(sheet: Sheet, first: Clock, other: Clock, signals: Collection[int]) -> None:
+    interval = row_interval(first.seconds)
+    left, right = sorted((first.column, other.column))
+    if not 0.8 * interval <= row_interval(other.seconds) <= 1.25 * interval:
+        cause = "run at different rates. Say which is"
+    elif left < min(signals) < right < max(signals) and np.any(np.abs(first.seconds - other.seconds) > interval / 2):
+        cause = "differ. If each signal has its own, save them at common times. Otherwise say which is"
+    else:
+        return
+    choices = " or ".join(flag(TIME, sheet.handle(column)) for column in (left, right))
+    raise SpecError(
+        f"{sheet.title(left)} and {sheet.title(right)} both seem to be the time, but {cause}, with {choices}."
+    )
 
 
 def _claim(sheet: Sheet, column: int) -> _Claim | None:
     header, cells = sheet.headers[column], sheet.columns[column]
     name = split_unit(header)[0]
     words = [word for word in words_of(name) if word != "in" and time_unit(word) in (None, "samples")]
-    is_named = bool(_TIME.fullmatch("".join(words))) or (name == "t" and not sheet.refusals.get(column))
-    is_hinted = any(_TIME.fullmatch(word) or _PERHAPS_TIME.fullmatch(word) for word in words)
-    if cells.dtype.kind in "mM" or has_stamps(cells):
-        if are_days(cells) or (not is_named and len(set(cells[:: len(cells) // 50 + 1].tolist())) == 1):
-            return _Claim.NAMED if is_named and not any(map(_has_hours, sheet.columns)) else None
-        return _Claim.NAMED if is_named else _Claim.RECEIVED
+    is_named = bool(_TIME.fullmatch("".join(words))) or (name == "t" and column not in sheet.refusals)
+    if cells.dtype.kind not in "mM" and not has_stamps(cells):
+        return _Claim.NAMED if is_named else _claim_of_numbers(sheet, column, words)
+    if are_days(cells) and any(map(_has_hours, sheet.columns)):
+        return None
     if is_named:
         return _Claim.NAMED
+    sample = cells[:: len(cells) // 50 + 1].tolist()
+    return _Claim.RECEIVED if len(set(sample)) > (len(sample) / 2 if are_days(cells) else 1) else None
 
-    key, unit = name_key(name), split_unit(header)[1]
-    has_other_unit = bool(unit) and not header_unit(header) and words == ["t"]  # T (degC)
-    may_be_time = (is_hinted and not has_other_unit) or bool(header_unit(header)) or key == "xvalue"
-    if not (
-        may_be_time or _COUNTER.fullmatch(key) or _PERHAPS_COUNTER.fullmatch(key) or (not key and any(sheet.headers))
-    ):
+
+def _claim_of_numbers(sheet: Sheet, column: int, words: list[str]) -> _Claim | None:
+    """`words` are those of the header, less any unit. The less they say, the more the values must look like time."""
+    header = sheet.headers[column]
+    (name, unit), key = split_unit(header), name_key(split_unit(header)[0])
+    has_time_unit = bool(header_unit(header))
+    is_worded = any(len(word) > 2 and (_TIME.fullmatch(word) or _PERHAPS_TIME.fullmatch(word)) for word in words)
+    is_symbol = any(map(_PERHAPS_TIME.fullmatch, words)) and (has_time_unit or not unit)  # T may be a temperature
+    is_bare_unit = has_time_unit and (bool(unit) or (not words and name not in ("h", "min")))
+    is_row_number = any(sheet.headers) and _ROW_NUMBER.fullmatch(key)
+    is_counter = _COUNTER.fullmatch(key) or _PERHAPS_COUNTER.fullmatch(key)
+    if not (is_worded or is_symbol or is_bare_unit or is_row_number or is_counter or key == "xvalue"):
         return None
     values = _numbers(sheet, column)
     steps = np.diff(values)
-    if not len(steps) or not _runs_one_way(steps):
+    if not _runs_one_way(steps):
         return None
-    are_whole = bool(np.all(values % 1 == 0))
+    if not is_counter and not is_row_number:
+        is_clear = is_worded or (has_time_unit and len(key) > 1 and (is_symbol or not words))
+        return _Claim.HINTED if is_clear or _is_even(np.abs(steps[steps != 0])) else None
+    if np.any(values % 1):
+        return _Claim.RECEIVED if is_row_number and _is_even(steps) else None  # pandas' index may hold the time
+    if _advancing_share(values) < 0.7:
+        return None
     if _COUNTER.fullmatch(key):
-        return _Claim.COUNTER if are_whole and _advancing_share(values) > 0.7 else None
-    if may_be_time:
-        is_lone_letter = words == ["t"] and not header_unit(header)  # a T that rises may be a temperature
-        return _Claim.HINTED if not is_lone_letter or _is_even(steps) else None
-    if are_whole:
-        return _Claim.INDEX if key and abs(np.median(steps)) == 1 and _advancing_share(values) > 0.7 else None
-    return _Claim.RECEIVED if not key and _is_even(steps) else None  # pandas' index, if it holds the time
+        return _Claim.COUNTER
+    if is_row_number:  # it tells nothing, unless rows are missing
+        return _Claim.INDEX if 0.5 < np.mean(steps == 1) < 1 else None
+    return _Claim.INDEX if np.mean(np.abs(steps) == 1) > 0.3 else None
 
 
 def _has_hours(cells: np.ndarray) -> bool:
@@ -136,7 +162,7 @@ def _runs_one_way(steps: Array) -> bool:
 
 def _is_even(steps: Array) -> bool:
     usual = np.median(steps)
-    return bool(usual > 0 and np.mean(np.abs(steps / usual - 1) < 0.1) > 0.6)
+    return bool(usual > 0 and np.mean(np.abs(steps / usual - 1) < 0.2) > 0.6)
 
 
 def _advancing_share(stamps: Array) -> float:
@@ -155,13 +181,13 @@ def _check_none_overlooked(sheet: Sheet, free: list[int], dt: float | None) -> N
     """Rows are taken as consecutive samples only if no column seems to say otherwise."""
     has_headers = any(sheet.headers)
     for column in free:
-        key = name_key(sheet.headers[column])
-        if has_headers and (column > 0 or _ROW_NUMBER.fullmatch(key)):
+        if has_headers and column > 0:
             continue
         steps = np.diff(_numbers(sheet, column))
         if len(steps) < 3 or not _is_even(steps) or not _runs_one_way(steps):
             continue
-        if not np.allclose(steps, dt or steps[0], rtol=0.1, atol=0):
+        is_row_number = has_headers and _ROW_NUMBER.fullmatch(name_key(sheet.headers[column])) and np.all(steps == 1)
+        if not is_row_number and not np.allclose(steps, dt or steps[0], rtol=0.1, atol=0):
             raise SpecError(
                 f"{sheet.title(column)} rises evenly, and may be the time. "
                 f"Say so with {flag(TIME, sheet.handle(column))}, "
