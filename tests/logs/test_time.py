@@ -214,3 +214,18 @@ def test_signals_with_times_of_their_own_need_common_ones(read):
     assert elapsed(read("time,speed,time,duty\n0,1,0,2\n0.1,1,0.1,2\n")).tolist() == [0, 0.1]
     with pytest.raises(SpecError, match="save them at common times"):
         read("time,speed,time,duty\n0,1,0.5,2\n0.1,1,0.6,2\n")
+
+
+def test_rows_may_be_swapped_across_midnight(read):
+    stamps = ["23:59:57", "23:59:58", "00:00:00", "23:59:59", "00:00:01", "00:00:02"]
+    assert elapsed(read(table("time", stamps), dt=1)).tolist() == [0, 1, 2, 3, 4, 5]
+
+
+def test_a_time_of_day_after_other_cells_between_spaces(read):
+    log = read("mode speed time duty\nok 20.83 10:00:00 1\nok 20.84 10:00:02 1\n", dt=1)
+    assert (elapsed(log).tolist(), log.stretches[0].values[:, 0].tolist()) == ([0, 2], [20.83, 20.84])
+
+
+def test_a_time_in_the_last_column_may_be_cut_off(read):
+    rows = "".join(f"1,2,{59_300 + 100 * k}\n" for k in range(7))
+    assert_allclose(elapsed(read("speed,duty,millis\n" + rows + "1,2,600")), np.arange(7) / 10, atol=1e-9)

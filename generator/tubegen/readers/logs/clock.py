@@ -17,6 +17,7 @@ from tubegen.readers.logs.units import SECONDS, SPELLED_OUT, plausible_units, ro
 from tubegen.readers.messages import quoted
 
 _COUNTER_PERIODS = (2.0**16, 2.0**32)
+_LATE_ROWS = 4
 _FAR_FROM_ZERO = 1e8  # seconds, beyond which times count from the first row
 _SCALED_UNIT = re.compile(r"(\d+(?:\.\d+)?(?:e-?\d+)?)\s*(\D+)")
 _FRACTIONS = {"ms": 1e3, "us": 1e6, "ns": 1e9}
@@ -170,5 +171,9 @@ def _unwrapped(stamps: Array, periods: tuple[float, ...]) -> tuple[Array, Indice
         for period in periods:
             remainder = steps * direction + period
             slack = min(max(3.5 * usual, 3600 if period == DAY else 0), period / 4)
-            added[rows[1:][(remainder > 0) & (remainder <= slack)]] = period * direction
+            wraps = (remainder > 0) & (remainder <= slack)
+            added[rows[1:][wraps]] = period * direction
+            # A row that comes late steps back over the wrap.
+            just_after = np.convolve(wraps, np.ones(_LATE_ROWS))[: len(wraps)] > 0
+            added[rows[1:][just_after & (np.abs(steps * direction - period) <= slack)]] = -period * direction
     return stamps + np.cumsum(added), np.flatnonzero(added)

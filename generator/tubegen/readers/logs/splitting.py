@@ -14,7 +14,7 @@ NO_BREAK = "\u00a0"  # stands for the space between a date and its time
 SEPARATORS = "\t;|, "
 
 _STARTS_AS_NUMBER = re.compile(r"\s*[-+(\u2212]?[.,]?\d")
-_SPACE_IN_A_STAMP = re.compile(r" (?:(?<=\d[-/.]\d\d )|(?<=[-/.]\d{4} ))(?=\d\d?:\d\d)| (?<=:\d\d )(?=[AP]M\b)")
+_SPACE_IN_A_STAMP = re.compile(r"(\b\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}(?= \d\d?:\d\d)|:\d\d(?:[.,]\d+)?(?= [AP]M\b)) ")
 _LONGEST_CELL = 20  # lines
 _COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
 _COMMENT_AFTER = re.compile(r' (?<=\d ) *(?:#|//) [^"\n]*$', re.MULTILINE)
@@ -22,7 +22,7 @@ _CLOCK = r"(?:[\d/.-]{8,10}[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d+)?"
 _RECEIVED = re.compile(rf"\[({_CLOCK})\] ?|({_CLOCK}) (?:->|>) ?")
 _BRACKETS = re.compile(r"\s*(?:\[([^\[\]]*)\]|\(([^()]*)\)|<([^<>]*)>),?\s*")
 _PAIR = re.compile(
-    r"""([^\W\d][\w .\[\]()/%°]{0,60}?)["']?\s*[:=]\s*["']?"""
+    r"""([^\W\d][\w .\[\]()/%°]{0,60}?)["']?\s*(?!:\d\d:\d\d)[:=]\s*["']?"""
     r"([-+]?\.?\d(?:[\w.:+-]|(?<=-\d\d) (?=\d\d:)|,(?=\d))*|(?i:nan|-?inf|true|false|on|off|null)\b)"
     r"(?: [^\W\d]{1,4}(?=\s*(?:[,;|\t]|  |$)))?"
 )
@@ -52,7 +52,7 @@ def cut_lines(lines: list[str], separator: str) -> list[str]:
     if '"' in text:  # a quote that is not closed must not swallow the lines after it
         text = "\n".join(line.replace('"', "'") if line.count('"') % 2 else line for line in lines)
     if separator == " " and ":" in text:
-        text = _SPACE_IN_A_STAMP.sub(NO_BREAK, text)
+        text = _SPACE_IN_A_STAMP.sub(rf"\1{NO_BREAK}", text)
     codes = np.frombuffer(f"\n{text}\n".encode(errors="surrogateescape"), np.uint8).copy()
     dropped = codes == ord('"')
     cuts = (codes == ord(separator)) | (codes == ord("\t") if separator == " " else False)

@@ -132,8 +132,8 @@ def _parsed(rows: list[str], width: int, mark: str) -> list[np.ndarray]:
 def _ends_short(last: str, recent: list[str]) -> bool:
     """Whether a file that lacks its final newline seems to end within a number."""
     cell = last.rsplit(CUT, 1)[-1].strip()
-    others = [row.rsplit(CUT, 1)[-1].strip().lstrip("-") for row in recent]
-    if len(others) < 2 or not all(map(is_value, others)):
+    others = list(filter(is_value, (row.rsplit(CUT, 1)[-1].strip().lstrip("-") for row in recent)))
+    if len(others) < max(2, 0.9 * len(recent)):
         return False
     if not is_value(cell) or cell[-1] in "eE+-":
         return not _NO_VALUES.fullmatch(cell) or not cell
@@ -142,4 +142,5 @@ def _ends_short(last: str, recent: list[str]) -> bool:
         return tail < min(tails) and (len(set(tails)) == 1 or tail <= 1 or tail < min(tails) - 2)
     digits = cell.lstrip("-")
     starts = [other[: len(digits)] for other in others]
-    return tail == 0 and len(digits) < min(map(len, others)) and min(starts) <= digits <= max(starts)
+    is_rising = others == sorted(set(others), key=lambda other: (len(other), other)) and len(others) > 5  # a time
+    return tail == 0 and len(digits) < min(map(len, others)) and (is_rising or min(starts) <= digits <= max(starts))

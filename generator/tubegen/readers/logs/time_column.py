@@ -129,7 +129,7 @@ def _claim_of_numbers(sheet: Sheet, column: int, words: list[str]) -> _Claim | N
     if not _runs_one_way(steps):
         return None
     if not is_counter and not is_row_number:
-        is_clear = is_worded or (has_time_unit and len(key) > 1 and (is_symbol or not words))
+        is_clear = is_worded or name == "ts" or (has_time_unit and len(key) > 1 and (is_symbol or not words))
         return _Claim.HINTED if is_clear or _is_even(np.abs(steps[steps != 0])) else None
     if np.any(values % 1):
         return _Claim.RECEIVED if is_row_number and _is_even(steps) else None  # pandas' index may hold the time
@@ -162,7 +162,7 @@ def _runs_one_way(steps: Array) -> bool:
 
 def _is_even(steps: Array) -> bool:
     usual = np.median(steps)
-    return bool(usual > 0 and np.mean(np.abs(steps / usual - 1) < 0.2) > 0.6)
+    return bool(usual > 0 and np.mean(np.abs(steps / usual - 1) < 0.3) > 0.5)
 
 
 def _advancing_share(stamps: Array) -> float:
