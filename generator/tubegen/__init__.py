@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from tubegen.errors import DesignError, SpecError, ToolError, TubegenError
 
 if TYPE_CHECKING:
+    from tubegen.api.calibration import calibrate
     from tubegen.api.controller import Controller
     from tubegen.api.design import Design, design, load_design
     from tubegen.api.domain import domain
@@ -26,6 +27,7 @@ __all__ = [
     "Status",
     "ToolError",
     "TubegenError",
+    "calibrate",
     "design",
     "domain",
     "generate",
@@ -40,6 +42,7 @@ _HOMES = {
     "Design": "api.design",
     "Problem": "problem.problem",
     "Status": "runners.interface",
+    "calibrate": "api.calibration",
     "design": "api.design",
     "domain": "api.domain",
     "generate": "api.generate",
