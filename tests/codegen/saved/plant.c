@@ -32,7 +32,7 @@
 
 /* Without optimisation a step takes 5 to 8 times the cycles and the stack. GCC can optimise this file alone, and Clang
  * can only say so. Define PLANT_UNOPTIMISED to have neither, as for stepping through this code. */
-#if !defined(__OPTIMIZE__) && !defined(PLANT_UNOPTIMISED)
+#if !defined(__OPTIMIZE__) && !defined(PLANT_UNOPTIMISED) && !defined(__clang_analyzer__)
 #if defined(__clang__)
 #pragma message("Unoptimised, a step takes 5 times the cycles and the stack. Give this file -O2, or define PLANT_UNOPTIMISED.")
 #elif defined(__GCC_IEC_559) /* GCC 4.9 or later */
