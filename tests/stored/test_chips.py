@@ -113,6 +113,12 @@ def test_there_is_no_bound_for_c_that_the_analysis_cannot_rely_on(folder, old):
         assert cost["timing"] is None and cost["worst_cycles"] > 0 and cause in " ".join(cost["warnings"])
 
 
+def test_a_reformatted_header_still_shows_its_functions(folder):
+    header = folder / "chisci.h"
+    header.write_bytes(header.read_bytes().replace(b" chisci_disturbance_ratio(", b"\nchisci_disturbance_ratio ("))
+    assert tubegen.simulate(tubegen.load_design(folder), target="cortex-m4f").disturbance_ratios.max() > 0
+
+
 def test_the_report_is_of_the_old_c_and_designs_only_the_nominal(old, monkeypatch):
     seen, formulate = [], construction.formulate
     monkeypatch.setattr(construction, "formulate", lambda problem: seen.append(problem) or formulate(problem))

@@ -79,6 +79,7 @@ def test_the_commands_do_not_claim_more_than_it_has(old):
     assert outcome.status == 0 and "Warning: A known fault in tank: recovery." in outcome.err
     assert "exact, but for the known faults" in outcome.out and "this C does not check" in outcome.out
     assert "NO_PLAN" not in outcome.out
+    assert run("simulate", folder, "--json").data["disturbance_ratio"] is None
     assert "known fault in tank: assumed ranges" in run("verify", folder).err
 
     outcome = run("generate", folder, "-o", "copy", "--json")

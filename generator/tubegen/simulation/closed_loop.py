@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from tubegen._progress import track
+from tubegen.codegen.interface import default_budget
 from tubegen.errors import SpecError
 from tubegen.explicit.designing import design_for
 from tubegen.model.design import DesignValue
@@ -23,7 +24,6 @@ from tubegen.simulation.joint_adversary import JointAdversary
 from tubegen.simulation.outcome import SimulationResult, Trace, judge
 from tubegen.simulation.plant_function import OwnPlant
 from tubegen.simulation.shadow import Shadowed
-from tubegen.solver.tables import solver_tables
 from tubegen.toolchain.targets import find_board, find_core
 
 _FEW_RUNS = 20  # with more, a progress bar for each run would cost more than it shows
@@ -138,7 +138,7 @@ def _run_once(
     states, inputs, disturbances = trace.states[run], trace.inputs[run], trace.disturbances[run]
     reports = trace.reports[run]
     runner.reset()
-    if pending_budget and pending_budget > solver_tables(design).budget:
+    if pending_budget and pending_budget > default_budget(design):
         runner.set_budget(pending_budget)
     x = states[0] = experiment.x0
     plant = RunningPlant(experiment.problem, runner, x, push.load)

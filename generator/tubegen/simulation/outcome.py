@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tubegen._arrays import Array
+from tubegen.codegen.interface import lacks
 from tubegen.diagnosis.pace import settling_steps, slowness_note
 from tubegen.diagnosis.start import diagnose_start
 from tubegen.model.design import DesignValue
@@ -109,12 +110,12 @@ class SimulationResult:
 
     @property
     def _has_ratio(self) -> bool:
-        return self._design.problem.disturbance is not None
+        return self._design.problem.disturbance is not None and not lacks(self._design, "disturbance_ratio")
 
     @property
     def _exceeded(self) -> bool:
         """Whether this controller's W was."""
-        return self._has_ratio and bool(self._beyond.any())
+        return self._design.problem.disturbance is not None and bool(self._beyond.any())
 
     @property
     def _last_move(self) -> tuple[int, Array]:
