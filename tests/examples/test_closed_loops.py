@@ -58,3 +58,22 @@ def test_the_pendulum_moves_as_fast_with_a_tenth_of_the_horizon(script):
         assert pendulum["duration"](states) == pytest.approx(1.41, abs=0.1)
         assert pendulum["saturated_steps"](forces) >= 10
     assert [len(axes.lines) for axes in pendulum["plot"](moves).axes] == [4, 4, 4]
+
+
+@pytest.mark.slow
+def test_the_nonlinear_rod_crosses_its_limit_until_w_is_calibrated(script, tmp_path):
+    pendulum = script("pendulum/nonlinear.py")
+    before, after = pendulum["before_and_after"]()
+    assert np.abs(before.states[..., 1]).max() == pytest.approx(0.2516, abs=2e-4) and not before.guarantee_broken
+    assert "left W in 2,000 of 2,000 steps" in before.notes[0]
+    assert np.abs(before.disturbances[..., 3]).max() / 0.0005 == pytest.approx(7.6, abs=0.05)
+
+    bound = after._design.problem.disturbance
+    shares = np.abs(after.disturbances - bound.center) / np.abs(bound.H).sum(axis=1)
+    assert shares.max() == pytest.approx(0.81, abs=0.03) and "stayed within W" in repr(after)
+    assert np.abs(after.states[..., 1]).max() == pytest.approx(0.243, abs=1e-3)
+    assert not after.crossings and (after.statuses == tubegen.Status.OPTIMAL).all()
+
+    pendulum["show"](before, after, tmp_path)
+    pyplot.close("all")
+    assert imread(tmp_path / "nonlinear.png").std() > 0.05
