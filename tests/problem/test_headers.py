@@ -61,6 +61,7 @@ def test_spelling_is_free_but_the_closest_one_wins():
         "temperature,oil level\nK,m\n338,2.5\n",
         "temperature,oil_level\n-,-\n338,2.5\n",
         "# temperature,oil_level\n338,2.5\n",
+        "oil_level,oil_level'\n2.5,338\n",
         "upper,limit\n2.5,338\n",
     ],
 )

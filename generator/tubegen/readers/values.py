@@ -177,7 +177,7 @@ def _order(labels: Names | None, names: Names | int | None) -> list[int] | None:
     found = places(labels, names)
     if set(found) == set(range(len(names))):
         return [found.index(index) for index in range(len(names))]
-    if any(index not in (None, position) for position, index in enumerate(found)) or out_of_place(labels, names):
+    if any(index is not None and found[index] != index for index in found) or out_of_place(labels, names):
         raise SpecError(f"its labels are {listed(labels)}, which do not match {listed(names)}.")
     return None
 
