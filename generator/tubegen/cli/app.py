@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from tubegen.cli import chip_commands, design_commands, run_commands
+from tubegen.cli import calibrate_command, chip_commands, design_commands, run_commands
 from tubegen.cli.output import complain, discard_stdout
 from tubegen.errors import TubegenError
 
@@ -25,6 +25,7 @@ app = typer.Typer(
 )
 for command in (
     design_commands.init,
+    calibrate_command.calibrate,
     design_commands.design,
     design_commands.generate,
     run_commands.simulate,

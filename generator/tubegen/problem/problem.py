@@ -120,7 +120,7 @@ class Problem:
         return hash((self.name, self.plant.states, self.controller.horizon))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Problem.from_dict, (_as_stated(self),)  # copied arrays would be writable
+        return Problem.from_dict, (as_stated(self),)  # copied arrays would be writable
 
     def __repr__(self) -> str:
         n, m = self.plant.B.shape
@@ -135,11 +135,16 @@ def load(path: str | os.PathLike[str]) -> Problem:
     path = Path(path)
     with about(path):
         spec, text = read_spec(path)
+    return located(spec, path, text)
+
+
+def located(spec: Any, path: Path, text: str) -> Problem:
+    """The Problem of a file's data. Errors name the file, and the line of `text`."""
     try:
         return Problem._from(spec, path.parent, derived_name(path.stem))
     except SpecError as error:
-        located = [(line_of(message, text), message) for message in str(error).split("\n")]
-        lines = (f"{printable(str(path))}: {f'line {line}: ' if line else ''}{message}" for line, message in located)
+        places = [(line_of(message, text), message) for message in str(error).split("\n")]
+        lines = (f"{printable(str(path))}: {f'line {line}: ' if line else ''}{message}" for line, message in places)
         raise SpecError("\n".join(lines)) from None
 
 
@@ -199,7 +204,7 @@ def changed(problem: Problem, **changes: Mapping[str, Any] | str | None) -> Prob
 
     A key's value is replaced whole, also where it is a table of names.
     """
-    spec = _as_stated(problem)
+    spec = as_stated(problem)
     for section, keys in changes.items():
         if not isinstance(keys, Mapping):
             spec[section] = keys
@@ -221,7 +226,7 @@ def left_open(problem: Problem) -> frozenset[str]:
     return frozenset(vars(problem)["_open"])
 
 
-def _as_stated(problem: Problem) -> dict[str, Any]:
+def as_stated(problem: Problem) -> dict[str, Any]:
     spec = problem.to_dict()
     return {**spec, "controller": {k: v for k, v in spec["controller"].items() if k not in left_open(problem)}}
 

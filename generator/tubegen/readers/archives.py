@@ -27,17 +27,17 @@ _HDF5_NUMBERS = ("double", "single", "logical", *(f"{sign}int{bits}" for sign in
 
 def read_archive(data: bytes, suffix: str, variable: str | None, key: str | None) -> np.ndarray | None:
     """The array called `variable`, or else the one that must be meant for the spec's `key`. None if it is text."""
-    with _damage_explained():
+    with damage_explained():
         if data.startswith(npy.MAGIC_PREFIX):
             if variable is not None:
                 raise SpecError(f"a .npy file holds one array, which has no name. Leave out :{printable(variable)}.")
             return _read_npy(io.BytesIO(data))
-        entries = _entries(data, suffix)
+        entries = archive_entries(data, suffix)
         return None if entries is None else _select(entries, variable.split(".") if variable else [], key)
 
 
 @contextmanager
-def _damage_explained() -> Iterator[None]:
+def damage_explained() -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -49,7 +49,7 @@ def _damage_explained() -> Iterator[None]:
         raise SpecError(f"the file is damaged or incomplete ({detail}). Save it again.") from None
 
 
-def _entries(data: bytes, suffix: str) -> Entries | None:
+def archive_entries(data: bytes, suffix: str) -> Entries | None:
     if data.startswith(b"PK"):
         archive = zipfile.ZipFile(io.BytesIO(data))
         names = [name for name in archive.namelist() if name.endswith(".npy")]

@@ -42,14 +42,10 @@ def read_spec(path: Path) -> tuple[Any, str]:
     if not text.strip():
         raise SpecError("the file is empty. `tubegen init` writes a spec to start from.")
     check_words(text)
-    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
-    parts = _STRING_OR_COMMENT.split(text)
-    _check_nesting("".join(parts[::2]))
-    parts[::2] = [_respelled(part, is_json) for part in parts[::2]]
-    parts[1::2] = [_requoted(part) for part in parts[1::2]]
+    as_json = is_json(path, text)
+    source = strict_text(text, as_json)
     try:
-        source = "".join(parts)
-        return json.loads(source, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(source), text
+        return json.loads(source, object_pairs_hook=_without_repeats) if as_json else tomllib.loads(source), text
     except json.JSONDecodeError as error:
         raise _syntax_error("JSON", error.msg, error.lineno, text) from None
     except tomllib.TOMLDecodeError as error:
@@ -60,6 +56,19 @@ def read_spec(path: Path) -> tuple[Any, str]:
         raise
     except ValueError:
         raise SpecError("a number in it has thousands of digits.") from None
+
+
+def is_json(path: Path, text: str) -> bool:
+    return path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+
+
+def strict_text(text: str, as_json: bool) -> str:
+    """As a parser accepts it, line for line."""
+    parts = _STRING_OR_COMMENT.split(text)
+    _check_nesting("".join(parts[::2]))
+    parts[::2] = [_respelled(part, as_json) for part in parts[::2]]
+    parts[1::2] = [_requoted(part) for part in parts[1::2]]
+    return "".join(parts)
 
 
 def line_of(message: str, text: str) -> int | None:
@@ -88,12 +97,12 @@ def _check_nesting(code: str) -> None:
         raise SpecError(f"it is nested deeper than the limit of {MAX_NESTING} levels.")
 
 
-def _respelled(code: str, is_json: bool) -> str:
+def _respelled(code: str, as_json: bool) -> str:
     """Outside strings and comments: Inf, True, .5 and pasted typography, none of which is valid as it stands."""
 
     def constant(match: re.Match[str]) -> str:
         word = match[0].lower()
-        return word if not word.startswith("inf") else "Infinity" if is_json else "inf"
+        return word if not word.startswith("inf") else "Infinity" if as_json else "inf"
 
     code = re.sub("[\u00a0\u2009\u202f\u3000]", " ", plain(code))
     code = _BARE_POINT.sub(lambda point: "0." if point[0] == "." else point[0] + "0", code)

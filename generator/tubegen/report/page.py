@@ -1,6 +1,5 @@
 """A review as one HTML page that needs nothing else: no script, no font, no file beside it."""
 
-import base64
 from importlib.metadata import version
 
 import numpy as np
@@ -10,7 +9,7 @@ from tubegen.model.design import DesignValue
 from tubegen.model.storage import to_document
 from tubegen.problem.problem import input_before_start
 from tubegen.report.plots import design_plots, run_plots
-from tubegen.report.plots.figures import Drawing, rendered
+from tubegen.report.plots.figures import Drawing, as_data_url
 from tubegen.report.review import Review
 from tubegen.report.text import design_text
 from tubegen.report.text.blocks import Block, Table, render_html
@@ -60,7 +59,7 @@ def report_html(review: Review) -> str:
         cost=describe_cost(review.cost) if review.cost else [],
         signals=_signal_table(review),
         matrices=[*_model_tables(design), *design_text.gain_tables(summary, with_cost=True)],
-        pictures={name: _picture(drawing) for name, drawing in _drawings(review).items()},
+        pictures={name: as_data_url(drawing) for name, drawing in _drawings(review).items()},
     )
 
 
@@ -82,10 +81,6 @@ def _drawings(review: Review) -> dict[str, Drawing]:
             nearest = run_plots.tightest(compared, states, 1)[0]
             drawings["close_up"] = lambda figure: run_plots.draw_close_up(figure, compared, nearest)
     return drawings
-
-
-def _picture(drawing: Drawing) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(rendered(drawing, "svg")).decode("ascii")
 
 
 def _stage_table(design: DesignValue) -> Table:

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from tubegen.errors import SpecError
-from tubegen.readers.archives import _damage_explained, _entries
+from tubegen.readers.archives import archive_entries, damage_explained
 from tubegen.readers.files import check_size, decode, read_bytes
 from tubegen.readers.logs.sheet import IsWanted, Sheet
 from tubegen.readers.logs.text_rows import text_sheet
@@ -48,7 +48,7 @@ def _file_sheet(path: Path, is_wanted: IsWanted) -> Sheet:
     data, is_whole = _decompressed(read_bytes(path, MAX_LOG_BYTES))
     if suffix in _SAVE_AS_CSV:
         raise SpecError(f"{suffix} files are not read. Save the log as CSV, or pass a DataFrame to tubegen.calibrate.")
-    with _damage_explained():
+    with damage_explained():
         variables = _variables(data, suffix)
     if variables is not None:
         return _array_sheet(variables, is_wanted)
@@ -87,7 +87,7 @@ def _variables(data: bytes, suffix: str) -> list[tuple[str, Any]] | None:
     """The arrays in a file of NumPy or MATLAB. None if it is text."""
     if data.startswith(np.lib.format.MAGIC_PREFIX):
         return [("", np.load(io.BytesIO(data), allow_pickle=False))]
-    entries = _entries(data, suffix)
+    entries = archive_entries(data, suffix)
     if entries is None:
         return None
     if not data.startswith(b"PK"):

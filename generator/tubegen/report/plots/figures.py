@@ -1,5 +1,6 @@
 """Makes and saves figures in one style. Users' names are never read as TeX."""
 
+import base64
 import io
 import warnings
 from collections.abc import Callable
@@ -60,3 +61,8 @@ def rendered(draw: Drawing, format: str) -> bytes:
         draw(figure)
         figure.savefig(image, format=format, dpi=130, metadata=undated)
     return image.getvalue()
+
+
+def as_data_url(draw: Drawing) -> str:
+    """For a page that needs no other file."""
+    return "data:image/svg+xml;base64," + base64.b64encode(rendered(draw, "svg")).decode("ascii")

@@ -1,0 +1,1 @@
+"""A calibration in words, plots and a page."""
