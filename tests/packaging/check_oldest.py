@@ -28,7 +28,8 @@ COMMANDS = [
     "verify ellipsoid",
     "generate table.toml -o table",
     "verify table",
-    "simulate motor.toml --runs 2 --plot runs.png --csv runs.csv",
+    "simulate motor.toml --runs 2 --steps 600 --plot runs.png --csv runs.csv",
+    "calibrate motor.toml runs.csv -o calibrated.toml",
     "build motor.toml --target cortex-m4f --compiler zig --clock-mhz 168",
     "report motor.toml --runs 3",
 ]
@@ -36,7 +37,7 @@ COMMANDS = [
 TESTS = [
     ["tests/targets/test_flash.py", "-k", "pyocd or probe"],
     ["tests/targets/test_line.py", "-k", "afresh or in_use"],
-    ["tests/logs", "-m", "not slow"],
+    ["tests/logs", "tests/calibration", "-m", "not slow"],
 ]
 
 
