@@ -449,7 +449,7 @@ extern const real priced_upper[STAGE_SIZE];              /* true_upper, likewise
 extern const real excess_prices[2u * STAGE_SIZE];        /* Of a unit beyond each lower limit, then each upper one */
 extern const real terminal_penalty[PENALTY_ROWS * NX];   /* F_r, of the relaxed problem */
 /* A bit for each entry of [A B], row by row and lowest first: set if plant_terms holds it */
-extern const uint16_t plant_pattern[((NX * (NX + NU)) + 7u) / 8u];
+extern const uint_least8_t plant_pattern[((NX * (NX + NU)) + 7u) / 8u];
 extern const real disturbance_centre[NX];                /* The centre of W */
 extern const real surprise_directions[(SURPRISE_BOUNDS - NX) * NX]; /* Normals of W's span and faces */
 extern const real surprise_bounds[SURPRISE_BOUNDS];      /* W's support about its centre, and the origin's rounding */

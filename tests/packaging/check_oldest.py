@@ -57,6 +57,7 @@ def main_job():
 
 
 def main(folder):
+    os.environ["PYTHONWARNINGS"] = "error::FutureWarning"  # an old default that differs from the present one
     venv.create(folder / "venv", with_pip=True)
     scripts = folder / "venv" / ("Scripts" if os.name == "nt" else "bin")
     python, tubegen = scripts / "python", scripts / "tubegen"

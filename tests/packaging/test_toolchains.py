@@ -19,7 +19,8 @@ from tubegen.runners import host
 
 # The types of TI's C2000. The MSP430, for which Clang can compile, also has an int and an enum of 16 bits.
 C2000_HEADERS = {
-    "stdint.h": "typedef unsigned uint16_t;\ntypedef unsigned long uint32_t;\ntypedef unsigned long long uint64_t;\n",
+    "stdint.h": "typedef unsigned uint_least8_t, uint16_t;\ntypedef unsigned long uint32_t;\n"
+    "typedef unsigned long long uint64_t;\n",
     "stddef.h": "typedef unsigned long size_t;\n#define NULL ((void *)0)\n",
 }
 SIXTEEN_BITS = ["--target=msp430", "-ffreestanding", "-std=c99", "-O1", "-fsyntax-only"]

@@ -4,6 +4,7 @@ import atexit
 import ctypes
 import functools
 import shutil
+import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -176,5 +177,6 @@ def _counting_library() -> ctypes.CDLL:
     folder = Path(tempfile.mkdtemp(prefix="tubegen-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     source, library = resource("targets") / "emulator" / "count_blocks.c", folder / "count_blocks.so"
-    run_tool([*host_compiler(), "-O2", "-shared", "-fPIC", source, "-o", library], purpose=_PURPOSE, cwd=folder)
+    flags = ["-O2", "-shared"] + ["-fPIC"] * (sys.platform != "win32")  # Clang for the MSVC target refuses it
+    run_tool([*host_compiler(), *flags, source, "-o", library], purpose=_PURPOSE, cwd=folder)
     return ctypes.CDLL(str(library))

@@ -92,7 +92,7 @@ def _bearable_price(scaled: Scaled, unconstrained: Unconstrained, penalty: Array
         cost = scaled.lqr_cost / scale + penalty.T @ penalty + weight[m:, m:] * (not signals[signal].on_input)
         for _ in range(unconstrained.layout.horizon):
             whole = model.stage_weight() / scale + weight + plant.T @ cost @ plant
-            law = np.vstack([-np.linalg.lstsq(whole[:m, :m], whole[:m, m:])[0], np.eye(model.n)])
+            law = np.vstack([-np.linalg.lstsq(whole[:m, :m], whole[:m, m:], rcond=None)[0], np.eye(model.n)])
             cost = law.T @ whole @ law
         return linear.spectral_radius(plant @ law) < 1 + _SLOW_GROWTH
 

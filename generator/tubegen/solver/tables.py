@@ -121,5 +121,7 @@ def _response_feedforward(scaled: Scaled, layout: Layout) -> Array:
         closed_loop, effects = model.A + model.B @ scaled.lqr_gain, [model.B]
         for _ in range(layout.horizon - 1):
             effects.insert(0, closed_loop @ effects[0])
-        feedforward -= np.linalg.lstsq(np.hstack(effects), response.states[-1])[0].reshape(feedforward.shape)
+        feedforward -= np.linalg.lstsq(np.hstack(effects), response.states[-1], rcond=None)[0].reshape(
+            feedforward.shape
+        )
     return feedforward

@@ -13,7 +13,9 @@ from tubegen.verify.records.reading import read_text
 from tubegen.verify.records.record import Record
 from tubegen.verify.verdict import Refuted
 
-_TABLE = re.compile(r"\bconst (?:real|uint8_t|uint16_t|uint32_t) (\w+) \[ [^\]]*\] (?:\w+ )?= \{ ([^}]*)\}")
+_TABLE = re.compile(
+    r"\bconst (?:real|uint8_t|uint_least8_t|uint16_t|uint32_t) (\w+) \[ [^\]]*\] (?:\w+ )?= \{ ([^}]*)\}"
+)
 _CONSTANT = re.compile(r"# define (\w+) ([^\n]*)")
 # What the tables are called in folders that the first release wrote.
 _FORMER_NAMES = {

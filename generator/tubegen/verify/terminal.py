@@ -87,7 +87,7 @@ def _largest(direction: Array, rows: Array, bounds: Array) -> float:
     # On nearly parallel rows the solver's multipliers lose digits, which a fit to the same rows wins back.
     found = size * np.maximum(-result.ineqlin.marginals, 0.0)
     fitted, used = 0 * found, found > 0
-    fitted[used] = np.maximum(np.linalg.lstsq(rows[used].T, direction)[0], 0.0)
+    fitted[used] = np.maximum(np.linalg.lstsq(rows[used].T, direction, rcond=None)[0], 0.0)
     return min(proved_by(found), proved_by(fitted))
 
 

@@ -391,7 +391,7 @@ static const real terminal_penalty[PENALTY_ROWS * NX] = {
 };
 
 /* A bit for each entry of [A B], row by row and lowest first: set if plant_terms holds it */
-static const uint16_t plant_pattern[((NX * (NX + NU)) + 7u) / 8u] = {
+static const uint_least8_t plant_pattern[((NX * (NX + NU)) + 7u) / 8u] = {
     55u,
 };
 

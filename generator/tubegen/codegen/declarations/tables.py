@@ -219,7 +219,7 @@ def _surprise(design: DesignValue) -> list[Table]:
             "((NX * (NX + NU)) + 7u) / 8u",
             pattern,
             "A bit for each entry of [A B], row by row and lowest first: set if plant_terms holds it",
-            "uint16_t",
+            "uint_least8_t",
         ),
         Table("disturbance_centre", "NX", model.plant_w.center, "The centre of W"),
         Table("surprise_directions", "(SURPRISE_BOUNDS - NX) * NX", directions, "Normals of W's span and faces"),
