@@ -34,12 +34,14 @@ def rehearse(design: DesignValue, start: Array) -> Iterator[Array]:
         return
     x, planned = model.through_delay(start)[[0, -1]]
     sent = deque([model.scaled_input_before] * model.memory.delay)
-    ahead = np.linalg.matrix_power(model.A, len(sent)) @ model.plant_w.center
+    ahead = np.eye(model.n)
+    for _ in sent:
+        ahead = np.hstack([model.A @ ahead, model.B])
     while law.effort < _EFFORT and (u := law.optimal_input(planned)) is not None:
         yield x[: model.plant_n] + model.start_shift[model.m :][: model.plant_n]
         sent.append(u)
         x = model.A @ x + model.B @ sent.popleft() + model.plant_w.center
-        planned = model.A @ planned + model.B @ u + ahead if sent else x
+        planned = ahead @ np.concatenate([x, *sent])  # afresh, or rounding would part an unstable plant from its plan
 
 
 class _Law:
