@@ -1,7 +1,7 @@
 """Whether the model is good enough to go on with.
 
 Wide enough bounds explain any log, so they cannot tell. A model is poor if it strays far when it runs on its own, and
-its errors also follow the inputs and states. Loads and disturbances make it stray too, but they follow neither.
+errors that follow the inputs and states are much of the cause. Loads and disturbances follow neither.
 """
 
 from collections.abc import Iterator
@@ -19,8 +19,8 @@ from tubegen.calibration.foretelling import follows_exactly, follows_sensed
 from tubegen.calibration.sensed.estimate import Sensed
 from tubegen.problem.sets import state_box
 
-STRAYS = 0.15  # of a reading's own motion
-FOLLOWS = 0.1  # of the errors' variance
+STRAYS = 0.22  # of a reading's own motion
+_FOLLOWS = 0.1  # of the errors' variance
 _QUIET = 0.02  # of the span of its limits; a reading that moves less is judged as if it moved this much
 _IDLE_SHARE = 0.25  # of an input's range
 _WINDOWS = 20
@@ -39,12 +39,9 @@ class Adequacy:
     run: FreeRun
     strays: Array
     follows: float
+    is_wrong: bool
     outweighed: dict[str, float]
     mends: list[str]
-
-    @property
-    def is_wrong(self) -> bool:
-        return bool(self.strays.max() > STRAYS and self.follows > FOLLOWS)
 
     @property
     def fits(self) -> bool:
@@ -55,10 +52,12 @@ def adequacy(rig: Rig, samples: Samples, sensed: Sensed | None, bounds: list[Bou
     run = free_run(rig, samples, natural_length(rig), _WINDOWS)
     motion = _motion(rig, samples, run)
     strays = _size(run.errors) / motion
-    follows = follows_exactly(rig, samples) if sensed is None else follows_sensed(sensed, samples)
-    found = Adequacy(
-        run, strays, follows, _outweighed(rig, samples, bounds, motion) if strays.max() > STRAYS else {}, []
-    )
+    follows, foretold = follows_exactly(rig, samples) if sensed is None else follows_sensed(sensed, samples)
+    alone = free_run(rig, replace(foretold, readings=0 * foretold.readings), run.at.shape[1], _WINDOWS)
+    is_at_fault = _size(alone.errors) / motion > STRAYS / 2
+    is_wrong = bool(follows > _FOLLOWS and (is_at_fault & (strays > STRAYS)).any())
+    outweighed = _outweighed(rig, samples, bounds, motion) if strays.max() > STRAYS else {}
+    found = Adequacy(run, strays, follows, is_wrong, outweighed, [])
     return found if found.fits else replace(found, mends=_mends(rig, samples, run, strays))
 
 

@@ -59,9 +59,13 @@ def find_bounds(spec: OpenSpec, sources: Sequence[Any], reserve: float, columns:
         or not 1 <= reserve <= _MOST_RESERVE
     ):
         raise SpecError(f"The reserve multiplies the bounds. It must be from 1 to {_MOST_RESERVE:g}, not {reserve!r}.")
+    box = spec.problem.disturbance if "disturbance" in spec.stated and spec.H is None else None
+    believed = None if box is None else np.abs(box.H).sum(axis=1) / reserve
     with stage("Reading the logs"):
         logs = read_logs(spec.problem, sources, columns)
-        rig, samples, notes = on_grid(rig_of(spec.problem, spec.H, logs.is_logged), logs.stretches, logs.origins)
+        rig, samples, notes = on_grid(
+            rig_of(spec.problem, spec.H, believed, logs.is_logged), logs.stretches, logs.origins
+        )
     reads_off = exact.can_read_off(rig, samples)
     _check_evidence(rig, samples, logs, reads_off)
     split = float(np.quantile(samples.position[samples.is_read], _FITTED))

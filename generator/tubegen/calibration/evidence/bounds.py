@@ -10,7 +10,7 @@ from tubegen.calibration.evidence.rig import Rig
 from tubegen.calibration.evidence.samples import Samples
 
 Kind = Literal["H", "w", "noise", "load", "rate"]
-Cause = Literal["peak", "spread", "step"]
+Cause = Literal["peak", "spread", "step", "spec"]
 
 _TAIL = 10  # the extreme errors whose spacing shows how far the next may lie
 
@@ -21,10 +21,11 @@ class Bound:
 
     index: of the state, the sensor or the load.
     errors: at each of the `samples`, or NaN. Where they cannot be read off, one explanation of the log.
-    cause: the largest error, the spread of all, or the sensor's step.
+    cause: the largest error, the spread of all, the sensor's step, or the spec where the log does not object.
     slack: how far beyond either end an error may well lie, by the scatter of the estimate alone.
     doubt: the least and the most that the log leaves plausible, if it cannot tell this error from the others.
     bias, swing: the middle and the width of the range in which the error's lasting part moves.
+    standout: the largest error over nearly all others.
     negligible: a bound up to this is only rounding.
     """
 
@@ -41,6 +42,7 @@ class Bound:
     bias: float = 0.0
     swing: float = 0.0
     negligible: float = 0.0
+    standout: float = 1.0
 
     @property
     def centre(self) -> float:
@@ -89,7 +91,18 @@ def read_off(kind: Kind, index: int, samples: Samples, errors: Array, *, is_cent
     ends = np.partition(known, [tail, len(known) - 1 - tail])
     slack = max(ends[tail] - known.min(), known.max() - ends[len(known) - 1 - tail])
     peak = int(np.nan_to_num(np.abs(errors - (np.median(known) if not is_centred else 0.0))).argmax())
-    return Bound(kind, index, float(low), float(high), samples, errors, peak, slack=float(slack))
+    return Bound(
+        kind, index, float(low), float(high), samples, errors, peak, slack=float(slack), standout=standout(errors)
+    )
+
+
+def standout(errors: Array) -> float:
+    """One fault shows in a few neighbours too, so those do not count among the others."""
+    if np.count_nonzero(~np.isnan(errors)) < 2 * _TAIL:
+        return 1.0
+    sizes = np.abs(np.nan_to_num(errors - np.nanmedian(errors)))
+    others = sizes[np.abs(np.arange(len(sizes)) - sizes.argmax()) > 3]
+    return float(sizes.max() / max(np.quantile(others, 0.99), 1e-9 * sizes.max(), np.finfo(float).tiny))
 
 
 def with_reserve(bound: Bound, reserve: float) -> Bound:

@@ -32,6 +32,7 @@ class Rig:
     shaped: int
     box_states: tuple[int, ...]
     is_logged: NDArray[np.bool_]  # of each load
+    believed: Array | None  # the half-widths of a box W that the spec states, less the reserve
 
     @property
     def readings(self) -> tuple[str, ...]:
@@ -56,13 +57,13 @@ class Rig:
         return np.r_[np.zeros(self.shaped, int), np.arange(len(self.box_states)) + bool(self.shaped)]
 
 
-def rig_of(problem: Problem, H: Array | None, is_logged: NDArray[np.bool_]) -> Rig:
+def rig_of(problem: Problem, H: Array | None, believed: Array | None, is_logged: NDArray[np.bool_]) -> Rig:
     n = len(problem.plant.A)
     H = np.zeros((n, 0)) if H is None else H[:, H.any(axis=0)]
     box_states = _outside_the_span(H)
     G = np.hstack([H, np.eye(n)[:, box_states]])
     C, D, at_rest = sensor_rows(problem.plant, problem.sensors)
-    return Rig(problem, problem.plant, 1.0, C, D, at_rest, G, H.shape[1], tuple(box_states), is_logged)
+    return Rig(problem, problem.plant, 1.0, C, D, at_rest, G, H.shape[1], tuple(box_states), is_logged, believed)
 
 
 def stretched(rig: Rig, stretch: float) -> Rig | None:

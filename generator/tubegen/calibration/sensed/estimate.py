@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tubegen._arrays import Array
-from tubegen.calibration.evidence.bounds import Bound, Coverage, Kind, w_kinds
+from tubegen.calibration.evidence.bounds import Bound, Coverage, Kind, standout, w_kinds
 from tubegen.calibration.evidence.quantum import resolution
 from tubegen.calibration.evidence.rig import Rig
 from tubegen.calibration.evidence.samples import Samples
@@ -49,10 +49,11 @@ def estimate(rig: Rig, samples: Samples) -> Sensed:
             Bound(
                 kind, index, unit * (start.centre - radius), unit * (start.centre + radius), shown,
                 errors=unit * (column + start.centre),
-                peak=int((peak if peak.any() else np.abs(np.nan_to_num(column))).argmax()),
-                cause="peak" if radius > 1.01 * start.radius else start.cause,
+                peak=int(((peak + _TINY) * np.abs(np.nan_to_num(column))).argmax()),  # large in both
+                cause="peak" if radius > 1.01 * start.radius + 10 * _TINY else start.cause,
                 slack=unit * start.slack,
                 doubt=start.doubt and (unit * min(start.doubt[0], radius), unit * max(start.doubt[1], radius)),
+                standout=standout(start.estimates),
                 bias=unit * start.bias,
                 swing=unit * start.swing,
                 negligible=_negligible(rig, model, samples, index) if kind == "w" else 0.0,

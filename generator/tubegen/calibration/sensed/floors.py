@@ -72,6 +72,9 @@ def _of_w(rig: Rig, found: Statistics, group: int) -> Floor:
     model = found.model
     own = found.smooth.pushes[:, model.source_of == group, 0]
     floor = found.white(group, np.take_along_axis(own, np.abs(own).argmax(axis=1)[:, None], axis=1)[:, 0])
+    if rig.believed is not None and (found.variances.is_spare[group] or not model.is_seen[group]):
+        believed, most = rig.believed[group] / model.group_units[group], floor.doubt[1] if floor.doubt else np.inf
+        floor = replace(floor, radius=min(believed, most), cause="spec" if believed <= most else "spread")
     if rig.shaped and group:  # beside H, a state gets only what the log demands
         floor = Floor(0.0, np.zeros(len(own)), cause="peak")
     lasting = [_bias_range(found, place) for place in np.flatnonzero(rig.groups[model.biased] == group).tolist()]
@@ -109,6 +112,8 @@ def _of_load(found: Statistics, load: int) -> Floor:
         doubt = max((high - low) / 2 - 3 * usual, 0.0), (high - low) / 2 + usual
         low, high = _range(values, deviations, -1.0)
     radius = max((high - low) / 2, usual)
+    if np.ptp(_range(values, deviations, 0.0)) < 2 * usual:  # a constant, which is only so well known
+        radius = _SIGNIFICANT * usual
     return Floor(radius, np.where(deviations < 2 * usual, values, np.nan), (low + high) / 2, "peak", doubt, slack=usual)
 
 

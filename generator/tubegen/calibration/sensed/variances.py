@@ -22,7 +22,10 @@ _EVIDENT = 6.0  # the gain for which a slope or a drift is believed: 3.5 standar
 _PLAUSIBLE = 2.0  # standard errors
 _CAUTION = 1.1  # an error is assumed no more than this factor below its plausible end
 _SURE = 0.03  # the least plausible variance over the most, from which on an error is surely there
-_TOKEN = 0.25  # of its plausible end
+# An error that the log can do without gets a share of its largest plausible variance. In a short log that is so far
+# out that the whole of each would leave no controller.
+_TOKEN = (0.06, 0.8)
+_LONG = 2500  # samples, at which that share would be 1
 _LAGS = 20
 _ECHO = 0.15  # the most that white innovations may correlate
 _LARGEST = 1e6
@@ -36,6 +39,7 @@ class Variances:
     least: Array
     most: Array
     assumed: Array
+    is_spare: Mask  # the log is as likely without these
 
     @property
     def plausible(self) -> tuple[Array, Array, Array]:
@@ -118,9 +122,9 @@ def fit_variances(model: ErrorModel, samples: Samples, is_sought: Mask) -> Varia
         slopes = [i for i in evident if i in model.of_kind("slope")]
         free[slopes or evident] = True  # a load that ramps leaves traces that look like a drift
     least, most = _plausible(now, free)
-    assumed = _assumed(now, free, model.of_kind("w"), least, most)
-    is_white = _is_white(now.surprises, float(samples.share.sum()))
-    return Variances(now.variances, least * is_white, most, assumed)
+    count, kept = float(samples.share.sum()), _needed(now, free, model.of_kind("w"))
+    assumed = np.maximum(_cautious(now, kept, least > _SURE * most), np.clip(count / _LONG, *_TOKEN) * most * ~kept)
+    return Variances(now.variances, least * _is_white(now.surprises, count), most, assumed, free & ~kept)
 
 
 def _is_white(surprises: Array, count: float) -> bool:
@@ -130,21 +134,21 @@ def _is_white(surprises: Array, count: float) -> bool:
     return bool(np.abs(echoes).max() < max(_ECHO, 4.5 / np.sqrt(count)))
 
 
-def _assumed(score: _Score, free: Mask, of_w: Indices, least: Array, most: Array) -> Array:
-    """Toward the plausible end of each. But errors that can stand in for each other must not each get the whole.
-
-    So a bound of W that the log can do without gets only a token, and the others answer for it.
-    """
+def _needed(score: _Score, free: Mask, of_w: Indices) -> Mask:
+    """Errors that can stand in for each other must not each be given the whole. So W's go, as far as the log allows."""
     kept = free.copy()
     while kept.sum() > 1 and (spare := [source for source in of_w if kept[source]]):
         gains = [score.without(~kept | (np.arange(len(kept)) == source))[1] for source in spare]
         if score.best(free)[1] - max(gains) > _PLAUSIBLE**2 / 2:
             break
         kept[spare[int(np.argmax(gains))]] = False
+    return kept
+
+
+def _cautious(score: _Score, kept: Mask, is_sure: Mask) -> Array:
+    """With only the `kept` errors: the likeliest variances, but toward the plausible end for those that are sure."""
     lean = replace(score, variances=score.without(~kept)[0])
-    highest = _plausible(lean, kept)[1]
-    cautious = np.maximum(lean.variances, np.where(least > _SURE * most, highest / _CAUTION**2, 0.0))
-    return np.maximum(np.where(kept, cautious, 0.0), _TOKEN**2 * most)
+    return np.maximum(lean.variances, _plausible(lean, kept)[1] * kept * np.where(is_sure, _CAUTION**-2, _TOKEN[0]))
 
 
 def _pieces(samples: Samples) -> Indices:

@@ -17,19 +17,20 @@ from tubegen.problem.problem import load_at_start
 from tubegen.report.calibration.naming import name_of, peak_place, shown_bounds
 
 _MATTERS = 0.2  # of a bound: a bias this large is worth a remedy
-_LONE = 2.0  # times any other error
+_FORETOLD = 0.3  # of the errors' variance
+_LONE = 2.5  # times nearly all other errors
 _NOISY = -0.25  # the correlation of each error with the next
 
 
 def advice(found: Findings) -> list[str]:
-    parts = (_doubts, _lone_peaks, _lasting, _beside_h, _noisy_states, _idle_signals, _loads)
+    parts = (_doubts, _model_errors, _lone_peaks, _lasting, _beside_h, _noisy_states, _idle_signals, _loads)
     return [text for part in parts for text in part(found)]
 
 
 def _doubts(found: Findings) -> Iterator[str]:
     doubts = {name_of(found, bare): bare.doubt for _, bare in shown_bounds(found) if bare.doubt}
     if unseen := [name for name, doubt in doubts.items() if np.isinf(doubt[1])]:
-        yield f"No sensor sees {', '.join(unseen)}, so the log cannot tell its size. Put in your own."
+        yield f"No sensor sees {', '.join(unseen)}, so the log cannot tell its size. The spec has to."
     if vague := [name for name in doubts if name not in unseen]:
         yield (
             f"The log cannot tell these apart from the other errors: {', '.join(vague)}. Together the bounds explain "
@@ -38,18 +39,23 @@ def _doubts(found: Findings) -> Iterator[str]:
         )
 
 
+def _model_errors(found: Findings) -> Iterator[str]:
+    if found.adequacy.follows > _FORETOLD:
+        yield (
+            f"The inputs and states foretell up to {found.adequacy.follows:.0%} of the errors, so those come from the "
+            "model. They will grow beyond the ranges of this log, and a better model would need smaller bounds."
+        )
+
+
 def _lone_peaks(found: Findings) -> Iterator[str]:
+    """Errors that last peak in transients, which are no faults of the log."""
     for _, bound in shown_bounds(found):
-        if bound.kind in ("load", "rate") or bound.cause != "peak" or is_rounding(bound):
+        if bound.kind in ("load", "rate") or bound.cause != "peak" or bound.swing or is_rounding(bound):
             continue
-        sizes = np.abs(np.nan_to_num(bound.errors - np.nanmedian(bound.errors)))
-        rest = sizes[np.abs(bound.samples.position - bound.samples.position[bound.peak]) > 3]
-        usual = np.quantile(rest, 0.995) if len(rest) else np.inf
-        if sizes.max() > _LONE * usual and sizes.max() > _LONE * bound.negligible:
+        if bound.standout > _LONE:
             yield (
                 f"A few samples alone set the bound for {name_of(found, bound)}, most of all at "
-                f"{peak_place(found, bound)}. Nearly all others are within {usual:.3g} of the middle. If they are "
-                "faults of the log, empty their cells and calibrate again."
+                f"{peak_place(found, bound)}. If they are faults of the log, empty their cells and calibrate again."
             )
 
 

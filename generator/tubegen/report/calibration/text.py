@@ -49,7 +49,7 @@ def model_verdict(found: Findings) -> str:
     if judged.fits and judged.strays[worst] <= STRAYS:
         return f"The model fits the log. {strays}."
     if judged.fits:
-        return f"The model fits as far as the log shows. {strays}, but the errors follow neither inputs nor states."
+        return f"The model fits as far as the log shows. {strays}, which disturbances or loads can account for."
     text = f"The model does not fit the log, and is too poor to go on with. {strays}."
     if judged.is_wrong:
         text += f" The inputs and states foretell {judged.follows:.0%} of its errors, which no disturbance would allow."
@@ -165,6 +165,8 @@ def _plausible(bound: Bound) -> str:
 
 
 def _cause(found: Findings, bound: Bound) -> str:
+    if bound.cause == "spec":
+        return "the spec"
     if is_rounding(bound):
         return ""
     if bound.cause == "step":
