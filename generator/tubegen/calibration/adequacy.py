@@ -23,7 +23,7 @@ STRAYS = 0.22  # of a reading's own motion
 _FOLLOWS = 0.1  # of the errors' variance
 _QUIET = 0.02  # of the span of its limits; a reading that moves less is judged as if it moved this much
 _IDLE_SHARE = 0.25  # of an input's range
-_WINDOWS = 20
+_WINDOWS = 100
 _MOST_TRIALS = 40
 
 

@@ -129,7 +129,8 @@ def fit_variances(model: ErrorModel, samples: Samples, is_sought: Mask) -> Varia
 
 def _is_white(surprises: Array, count: float) -> bool:
     """If not, the errors have a pattern that no variances describe, and any of them may be far smaller."""
-    power = np.maximum((surprises**2).sum(axis=(0, 1)), np.finfo(float).tiny)
+    surprises = np.clip(surprises, -3.0, 3.0)  # a few events, such as a ramp's corners, are no pattern
+    power = np.maximum(np.maximum((surprises**2).sum(axis=(0, 1)), np.count_nonzero(surprises, axis=(0, 1))), 1)
     echoes = [(surprises[lag:] * surprises[:-lag]).sum(axis=(0, 1)) / power for lag in range(1, _LAGS + 1)]
     return bool(np.abs(echoes).max() < max(_ECHO, 4.5 / np.sqrt(count)))
 

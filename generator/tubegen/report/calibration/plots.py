@@ -46,15 +46,15 @@ def draw_model(figure: Figure | SubFigure, found: Findings) -> None:
 def draw_errors(figure: Figure | SubFigure, found: Findings) -> None:
     pairs = shown_bounds(found)
     panels = _panels(figure, found, len(pairs))
-    label = "the errors" if found.explained is None else "errors that would give the log"
+    label = "the errors" if found.explained is None else "errors that give the log"
     for (bound, bare), axes in zip(pairs, panels, strict=False):
         offset = found.rig.plant.d_op[bound.index] if bound.kind == "load" else 0.0
         _scatter(axes, found, bare.samples.position, bare.errors + offset, label)
         for end in (bound.low, bound.high):
             axes.axhline(end + offset, color=LIMIT_COLOR, lw=1, ls="--" if bare.doubt else "-",
-                         label="a bound that the log cannot tell apart" if bare.doubt else "the bound")  # fmt: skip
+                         label="a bound in doubt" if bare.doubt else "the bound")  # fmt: skip
         peak = _time(found, bare.samples.position[bare.peak]), bare.errors[bare.peak] + offset
-        axes.plot(*peak, "o", mfc="none", mec="black", ms=7, label="the sample that is named")
+        axes.plot(*peak, "o", mfc="none", mec="black", ms=7, label="the named sample")
         axes.set_title(name_of(found, bound))
     _legend(figure, panels)
 
