@@ -90,7 +90,8 @@ def _outweighed(rig: Rig, samples: Samples, bounds: list[Bound], motion: Array) 
     by_loads, by_w = np.zeros(len(spans)), np.zeros(len(spans))
     for bound in bounds:
         if bound.kind == "load" and not rig.is_logged[bound.index]:
-            by_loads = np.maximum(by_loads, np.abs(holding @ direction(rig, bound)) * 2 * bound.radius)
+            surely = 2 * (bound.doubt[0] if bound.doubt else bound.radius)
+            by_loads = np.maximum(by_loads, np.abs(holding @ direction(rig, bound)) * surely)
         elif bound.swing:
             by_w = np.maximum(by_w, np.abs(holding @ direction(rig, bound)) * bound.swing)
     shares = np.where(is_idle, np.maximum(by_loads, by_w), by_loads)

@@ -32,15 +32,18 @@ def crest_factors(
 
     # A shape is 0 for even errors, 1 for those at their ends, and -1.5 for Gauss's.
     # All errors together give the surer one. An error has its own only where its estimates are clear.
-    shared = clarity @ shortfall / max(clarity @ clarity, 1e-9)
-    if abs(shared) * clarity.max() < _SIGNIFICANT:
+    source_of = np.r_[model.source_of, model.of_kind("noise")]
+    clarity[np.isin(source_of, model.of_kind("slope", "drift"))] = 0.0
+    votes = clarity * np.isin(source_of, model.of_kind("w", "noise"))  # a load mostly rests
+    shared = votes @ shortfall / max(votes @ votes, 1e-9)
+    if abs(shared) * votes.max() < _SIGNIFICANT:
         shared = float(shared > 0.3 and needed(smooth) < _AT_ENDS)
     own = np.where(np.abs(shortfall) > _SIGNIFICANT, shortfall, 0.0) / np.maximum(clarity, 1e-9)
     shapes = np.where(clarity > 2 * _SIGNIFICANT, own, shared)
     # A symmetric beta distribution with the excess kurtosis k has the crest factor sqrt(-6 / k - 2).
     excess = np.clip(-1.2 - 0.8 * shapes, -1.2, -6 / (_WITH_TAILS**2 + 2))
     crests = np.full(len(variances), UNIFORM)
-    crests[np.r_[model.source_of, model.of_kind("noise")]] = np.where(shapes > 0.6, 1.0, np.sqrt(-6 / excess - 2))
+    crests[source_of] = np.where(shapes > 0.6, 1.0, np.sqrt(-6 / excess - 2))
     return crests, smooth
 
 

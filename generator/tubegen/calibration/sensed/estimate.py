@@ -21,6 +21,7 @@ from tubegen.calibration.sensed.floors import Statistics, floors
 from tubegen.calibration.sensed.kalman import Smoothed, signals_of, smoothed
 from tubegen.calibration.sensed.variances import fit_variances
 
+_RAISED = 1.25
 _TINY = 1e-6  # of what the readings resolve
 
 
@@ -45,6 +46,9 @@ def estimate(rig: Rig, samples: Samples) -> Sensed:
     bounds = []
     for (kind, index, unit), start, column, peak in zip(_unknowns(rig, model), starts, errors.T, peaks, strict=True):
         radius = max(start.radius, np.abs(np.nan_to_num(column)).max())
+        doubt = start.doubt
+        if kind == "rate" and doubt is None and radius > _RAISED * start.radius:  # a brief change hides in the rest
+            doubt = radius, 1.5 * radius
         bounds.append(
             Bound(
                 kind, index, unit * (start.centre - radius), unit * (start.centre + radius), shown,
@@ -52,7 +56,7 @@ def estimate(rig: Rig, samples: Samples) -> Sensed:
                 peak=int(((peak + _TINY) * np.abs(np.nan_to_num(column))).argmax()),  # large in both
                 cause="peak" if radius > 1.01 * start.radius + 10 * _TINY else start.cause,
                 slack=unit * start.slack,
-                doubt=start.doubt and (unit * min(start.doubt[0], radius), unit * max(start.doubt[1], radius)),
+                doubt=doubt and (unit * min(doubt[0], radius), unit * max(doubt[1], radius)),
                 standout=standout(start.estimates),
                 bias=unit * start.bias,
                 swing=unit * start.swing,

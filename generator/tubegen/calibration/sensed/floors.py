@@ -15,6 +15,7 @@ from tubegen.calibration.sensed.kalman import Smoothed
 from tubegen.calibration.sensed.variances import Variances
 
 _TOLD = 1.27  # the most that the plausible ends of a bound may differ by
+_SLIGHT_TAILS = 1.9  # a crest factor
 _SIGNIFICANT = 4.0  # standard deviations
 _CLEAR_RANGE = 20.0  # of a load, and the next of its slope, in standard deviations of their estimates
 _CLEAR_SLOPE = 6.0
@@ -45,11 +46,11 @@ class Statistics:
     samples: Samples
 
     def white(self, source: int, estimates: Array) -> Floor:
-        """Tails count only for an error that the log tells from the others."""
+        """Tails count only for an error that the log tells from the others. A load's moves can pass for tails."""
         least, assumed, most = np.sqrt([part[source] for part in self.variances.plausible])
-        if most <= _TOLD * least or most == 0:
-            return Floor(self.crests[source] * assumed, estimates)
-        crest = self.crests[source]
+        crest, has_loads = self.crests[source], self.model.loads.stop > self.model.loads.start
+        if most == 0 or (most <= _TOLD * least and not (has_loads and crest > _SLIGHT_TAILS)):
+            return Floor(crest * assumed, estimates)
         return Floor(min(crest, UNIFORM) * assumed, estimates, doubt=(min(crest, UNIFORM) * least, crest * most))
 
     def course(self, entries: slice, place: int) -> tuple[Array, Array]:
