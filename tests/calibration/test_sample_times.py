@@ -34,6 +34,10 @@ LOGS = {
     "empty cells": [with_empty_cells(LOG)],
     "no time": [{name: values for name, values in LOG.items() if name != "time (s)"}],
     "several files": [rows(LOG, np.s_[1200:]), rows(LOG, np.s_[:1000])],
+    "a file without time beside one with gaps": [
+        {name: values[:1200] for name, values in LOG.items() if name != "time (s)"},
+        rows(LOG, np.r_[1200:1500, 1503:2000]),
+    ],
     "a logger faster than the loop": [{**rows(LOG, np.arange(2, 8000) // 4), "time (s)": np.arange(7998) * 0.0125}],
 }
 

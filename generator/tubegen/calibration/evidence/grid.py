@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -41,17 +42,18 @@ def on_grid(rig: Rig, stretches: list[Stretch], origins: list[str]) -> tuple[Rig
     if not stretches:
         raise SpecError(f"{printable(origins[0])}: no two rows follow each other in time, so it shows no step.")
     clocks = [None if stretch.time is None else clock_of(stretch.time) for stretch in stretches]
-    main = clocks[int(np.argmax([len(stretch.lines) for stretch in stretches]))]
+    main = max(filter(None, clocks), key=lambda clock: len(clock.ticks), default=None)
     dt = rig.plant.dt or (main.interval if main else 1.0)
     notes: list[str] = []
     if main and main.is_regular and not _is_whole(main.interval / dt):
         rig = stretched(rig, main.interval / dt / _nearest_whole(main.interval / dt)) or rig
         dt *= rig.stretch
-    parts, position = list[Samples](), 0.0
+    parts, position, total_rows = list[Samples](), 0.0, sum(len(stretch.lines) for stretch in stretches)
+    weights = cache(partial(_input_weights, rig))
     for stretch, clock in zip(stretches, clocks, strict=True):
         rows = _on_ticks(stretch, clock, dt, origins.index(stretch.origin), main, notes)
         for piece in _pieces(rows):
-            parts += _segments(rig, piece, position, sum(len(other.lines) for other in stretches), notes)
+            parts += _segments(rig, piece, weights(piece.stride), _phases(piece, total_rows), position, notes)
             position += (piece.ticks[-1] + 1) / piece.stride
     if not parts:
         raise SpecError(f"{printable(origins[0])}: it is shorter than one sample of {dt:g} s. Check its unit of time.")
@@ -137,7 +139,9 @@ def _pieces(rows: _Rows) -> Iterator[_Rows]:
             yield replace(rows, ticks=ticks, values=rows.values[part], lines=rows.lines[part])
 
 
-def _segments(rig: Rig, rows: _Rows, position: float, total_rows: int, notes: list[str]) -> Iterator[Samples]:
+def _segments(
+    rig: Rig, rows: _Rows, weights: Array, phases: Indices, position: float, notes: list[str]
+) -> Iterator[Samples]:
     plant, stride, length = rig.plant, rows.stride, int(rows.ticks[-1]) + 1
     readings, inputs, loads = np.split(rows.values, np.cumsum([len(rig.C), len(plant.inputs)]), axis=1)
     read = np.full((length, len(rig.C)), np.nan)
@@ -154,7 +158,6 @@ def _segments(rig: Rig, rows: _Rows, position: float, total_rows: int, notes: li
         lacks = np.vstack([np.ones_like(unknown[:1]), unknown[: length - 1]]) @ (rig.D != 0).T
         read = np.where(lacks, np.nan, read - before @ rig.D.T)
     line = rows.lines[np.searchsorted(rows.ticks, np.arange(length), side="right") - 1]
-    weights, phases = _input_weights(rig, stride), _phases(rows, total_rows)
     for phase in phases:
         at = np.arange(phase, length, stride)
         within = sliding_window_view(acting, stride, axis=0)[phase:length:stride]
