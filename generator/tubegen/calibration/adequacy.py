@@ -6,18 +6,17 @@ errors that follow the inputs and states are much of the cause. Loads and distur
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import combinations, islice
 
 import numpy as np
 
 from tubegen._arrays import Array
 from tubegen.calibration.evidence.bounds import Bound, direction
-from tubegen.calibration.evidence.free_run import FreeRun, free_run, natural_length
+from tubegen.calibration.evidence.free_run import FreeRun, free_run, natural_length, root_mean_square
 from tubegen.calibration.evidence.rig import Rig
 from tubegen.calibration.evidence.samples import Samples
 from tubegen.calibration.foretelling import follows_exactly, follows_sensed
 from tubegen.calibration.sensed.estimate import Sensed
-from tubegen.problem.sets import state_box
 
 STRAYS = 0.22  # of a reading's own motion
 _FOLLOWS = 0.1  # of the errors' variance
@@ -51,37 +50,30 @@ class Adequacy:
 def adequacy(rig: Rig, samples: Samples, sensed: Sensed | None, bounds: list[Bound]) -> Adequacy:
     run = free_run(rig, samples, natural_length(rig), _WINDOWS)
     motion = _motion(rig, samples, run)
-    strays = _size(run.errors) / motion
+    strays = root_mean_square(run.errors) / motion
     follows, foretold = follows_exactly(rig, samples) if sensed is None else follows_sensed(sensed, samples)
     alone = free_run(rig, replace(foretold, readings=0 * foretold.readings), run.at.shape[1], _WINDOWS)
-    is_at_fault = _size(alone.errors) / motion > STRAYS / 2
+    is_at_fault = root_mean_square(alone.errors) / motion > STRAYS / 2
     is_wrong = bool(follows > _FOLLOWS and (is_at_fault & (strays > STRAYS)).any())
     outweighed = _outweighed(rig, samples, bounds, motion) if strays.max() > STRAYS else {}
     found = Adequacy(run, strays, follows, is_wrong, outweighed, [])
     return found if found.fits else replace(found, mends=_mends(rig, samples, run, strays))
 
 
-def _size(values: Array) -> Array:
-    """Each reading's root mean square."""
-    return np.sqrt(np.nansum(values**2, axis=(0, 1)) / np.maximum((~np.isnan(values)).sum(axis=(0, 1)), 1))
-
-
 def _motion(rig: Rig, samples: Samples, run: FreeRun) -> Array:
-    plant, limits = rig.plant, rig.problem.constraints
-    low, high = state_box(plant, limits)
-    spans = {**dict(zip(plant.outputs, limits.y_max - limits.y_min, strict=True))}
-    spans |= zip(plant.states, high - low, strict=True)
-    quiet = _QUIET * np.nan_to_num([spans[name] for name in rig.readings], posinf=0.0)
+    limits = rig.limits
+    low, high = np.transpose([limits[name] for name in rig.readings])
+    quiet = _QUIET * np.nan_to_num(high - low, posinf=0.0)
     readings = samples.readings[run.at]
     means = np.nansum(readings, axis=1) / np.maximum((~np.isnan(readings)).sum(axis=1), 1)
-    rounding = 1e-6 * (_size(readings) + np.abs(rig.at_rest)) + 1e-100
-    return np.maximum(_size(readings - means[:, None]), np.maximum(quiet, rounding))
+    rounding = 1e-6 * (root_mean_square(readings) + np.abs(rig.at_rest)) + 1e-100
+    return np.maximum(root_mean_square(readings - means[:, None]), np.maximum(quiet, rounding))
 
 
 def _outweighed(rig: Rig, samples: Samples, bounds: list[Bound], motion: Array) -> dict[str, float]:
     """An input that never changed in the log may have a wrong column, so a smaller share counts for it."""
     plant, limits = rig.plant, rig.problem.constraints
-    spans, is_idle = limits.u_max - limits.u_min, np.ptp(samples.inputs, axis=0) == 0
+    spans, is_idle = limits.u_max - limits.u_min, samples.is_idle
     rows = [i for i, name in enumerate(rig.readings) if name in plant.outputs] or list(range(len(rig.C)))
     # The small leak gives an integrator a steady state, for inputs and loads alike.
     at_rest = (rig.C / motion[:, None])[rows] @ np.linalg.pinv((1 + 1e-6) * np.eye(len(plant.A)) - plant.A)
@@ -100,9 +92,9 @@ def _outweighed(rig: Rig, samples: Samples, bounds: list[Bound], motion: Array) 
 
 def _mends(rig: Rig, samples: Samples, run: FreeRun, strays: Array) -> list[str]:
     shown, found = samples.take(np.unique(run.at[:5])), []
-    for (words, trial), _ in zip(_mix_ups(rig, shown), range(_MOST_TRIALS), strict=False):
+    for words, trial in islice(_mix_ups(rig, shown), _MOST_TRIALS):
         again = free_run(rig, trial, run.at.shape[1], 5)
-        left = (_size(again.errors) / _motion(rig, trial, again)).max()
+        left = (root_mean_square(again.errors) / _motion(rig, trial, again)).max()
         if left < min(STRAYS, 0.5 * strays.max()):
             found.append((left, words))
     return [words for _, words in sorted(found)]

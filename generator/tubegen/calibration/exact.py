@@ -3,14 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import linprog
 
 from tubegen._arrays import Array
 from tubegen.calibration.evidence.bounds import Bound, Coverage, read_off, w_kinds
 from tubegen.calibration.evidence.quantum import resolution
 from tubegen.calibration.evidence.rig import Rig
 from tubegen.calibration.evidence.samples import Samples
-from tubegen.numerics.zonotopes import enclosing_directions
+from tubegen.numerics.zonotopes import enclosing_directions, multiple_needed
 
 _OFF_CENTRE = 0.1  # of the half-width; less is not worth a w_min
 _SIGNIFICANT = 4.5  # standard errors
@@ -44,10 +43,8 @@ def disturbance_bounds(rig: Rig, samples: Samples) -> list[Bound]:
     for (kind, index), errors in zip(w_kinds(rig), _group_errors(rig, samples).T, strict=True):
         known = errors[~np.isnan(errors)] if not np.isnan(errors).all() else np.zeros(1)
         is_biased = len(known) > 1 and abs(known.mean()) > _SIGNIFICANT * known.std() / np.sqrt(len(known))
-        bound = read_off(kind, index, samples, errors, is_centred=False)
-        is_lopsided = is_biased and abs(bound.centre) > _OFF_CENTRE * bound.radius
-        if rig.shaped or not is_lopsided:
-            bound = read_off(kind, index, samples, errors, is_centred=True)
+        is_lopsided = is_biased and abs(known.min() + known.max()) > _OFF_CENTRE * np.ptp(known)
+        bound = read_off(kind, index, samples, errors, is_centred=bool(rig.shaped) or not is_lopsided)
         negligible = 0.0 if kind == "H" else np.abs(unmixing[rig.shaped + rig.box_states.index(index)]) @ rounding
         is_biased = is_biased and abs(known.mean()) > negligible
         swing = float(np.ptp(known)) if persistence(errors) > _LASTING and np.ptp(known) > negligible else 0.0
@@ -128,9 +125,6 @@ def _gauge(H: Array, points: Array) -> Array:
         if (support := np.abs(direction @ H).sum()) > 1e-8 * np.abs(direction).sum():
             gauge = np.maximum(gauge, np.abs(points @ direction) / support)
     for worst in np.argsort(-np.nan_to_num(gauge))[:_SOLVED_EXACTLY]:
-        if gauge[worst] > 0:  # how much of the point, once scaled by its gauge, the zonotope holds
-            reach = np.r_[np.zeros(H.shape[1]), -1.0]
-            along = np.column_stack([H, -points[worst] / gauge[worst]])
-            found = linprog(reach, A_eq=along, b_eq=np.zeros(len(H)), bounds=[*[(-1, 1)] * H.shape[1], (0, 2)])
-            gauge[worst] /= min(found.x[-1], 1.0) if found.x is not None and found.x[-1] > 0.1 else 1.0
+        if gauge[worst] > 0:
+            gauge[worst] = multiple_needed(H, points[worst], gauge[worst])
     return gauge

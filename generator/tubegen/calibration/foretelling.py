@@ -40,7 +40,7 @@ def follows_sensed(sensed: Sensed, samples: Samples) -> tuple[float, Samples]:
     """The same. Each cause is the trace that an error in one entry of B or A would leave in the innovations."""
     model = sensed.model
     samples = typical(samples, affordable(len(model.A)))
-    log = signals_of(model, samples, np.arange(len(samples))[:, None])
+    log = signals_of(model, samples)
     gains = gains_for(model, sensed.variances[None], log)
     states, is_settled = filtered(model, gains, log)[1][:, 0, 0, : model.n, 0], log.counts[:, 0].any(axis=1)
     if not is_settled.any():

@@ -15,6 +15,7 @@ from tubegen.calibration.calibrating import Findings
 from tubegen.calibration.open_spec import OpenSpec, spelt
 from tubegen.calibration.spec_keys import SpecKeys
 from tubegen.errors import SpecError
+from tubegen.model.storage import spell_infinities
 from tubegen.problem.names import DEFAULT_NAME
 from tubegen.problem.problem import Problem, as_stated, located
 from tubegen.readers.messages import printable
@@ -54,7 +55,7 @@ def spec_bytes(found: Findings, output: Path) -> bytes:
         document = json.loads(json.dumps(data, default=str))
         _set_all(document, keys, dict, lambda value: value)
         _follow_files(document, spec.path, output)
-        return (json.dumps(_spelt_out(document), indent=2) + "\n").encode()
+        return (json.dumps(spell_infinities(document), indent=2) + "\n").encode()
     if spec.path and not is_json(spec.path, spec.text):
         document = _parsed(re.sub(rf"\n?^{_REMARK}.*\n?", "", spec.text, flags=re.MULTILINE))
     else:
@@ -138,12 +139,3 @@ def _for_toml(value: Any, key: str = "") -> Any:
     if isinstance(value, list):
         return [_for_toml(part, key) for part in value]
     return float("-inf" if key.strip().lower().endswith("min") else "inf") if value is None else value
-
-
-def _spelt_out(value: Any) -> Any:
-    """Strict JSON has no infinity."""
-    if isinstance(value, dict):
-        return {key: _spelt_out(part) for key, part in value.items()}
-    if isinstance(value, list):
-        return [_spelt_out(part) for part in value]
-    return str(value) if value in (float("inf"), float("-inf")) else value

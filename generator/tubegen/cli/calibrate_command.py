@@ -30,6 +30,7 @@ def calibrate(
     as_json: Json = False,
 ) -> None:
     """Find the bounds on W, noise and loads from logs."""
+    from tubegen.calibration.open_spec import spelt
     from tubegen.calibration.rewriting import check_output, spec_bytes
     from tubegen.codegen.folder import write_file
     from tubegen.problem.names import derived_name
@@ -45,7 +46,7 @@ def calibrate(
         check_output(output, found.spec, [])
         if page.is_dir() or any(log.resolve() == page.resolve() for log in logs):
             raise SpecError(f"The plots would go to {page}, which is taken. Choose another name for the output.")
-        is_named = any(str(key).strip().lower() == "name" for key in found.spec.data)
+        is_named = spelt(found.spec.data, "name") in found.spec.data
         if not is_named and (name := derived_name(output.stem)) != result.problem.name:
             notes.append(
                 f'The spec has no name, so its C is now called {name}. To keep it, add name = "{result.problem.name}".'

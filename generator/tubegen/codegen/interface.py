@@ -21,7 +21,11 @@ def lacks(design: DesignValue, verb: str) -> bool:
     sources, name = own_sources(design), design.problem.name
     if sources is None or verb not in _SINCE_FIRST_RELEASE:
         return False
-    return f" {name}_{verb} ( " not in spaced(sources[f"{name}.h"])
+    return not declares(sources[f"{name}.h"], name, verb)
+
+
+def declares(header: str, name: str, verb: str) -> bool:
+    return f" {name}_{verb} ( " in spaced(header)
 
 
 def has_first_release_c(design: DesignValue) -> bool:

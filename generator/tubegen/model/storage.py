@@ -66,7 +66,7 @@ def to_document(design: DesignValue) -> dict[str, Any]:
         "lambda": findings.lambda_,
         "residual": findings.residual,
         "notes": list(findings.notes),
-        "spec": _spell_infinities(design.problem.to_dict()),
+        "spec": spell_infinities(design.problem.to_dict()),
         "scaled": _written_scaled(design._scaled, design.problem.controller.terminal),
     }
 
@@ -275,11 +275,11 @@ def _read_array(stored: list[Any], key: str) -> Array:
     return array
 
 
-def _spell_infinities(value: Any) -> Any:
+def spell_infinities(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _spell_infinities(item) for key, item in value.items()}
+        return {key: spell_infinities(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_spell_infinities(item) for item in value]
+        return [spell_infinities(item) for item in value]
     return str(value) if isinstance(value, float) and math.isinf(value) else value
 
 

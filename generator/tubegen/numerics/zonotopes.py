@@ -1,4 +1,4 @@
-"""A few directions whose supports enclose a zonotope G [-1, 1]^M more tightly than its box does."""
+"""A zonotope G [-1, 1]^M: directions whose supports enclose it more tightly than its box, and a point's gauge."""
 
 from itertools import combinations
 from math import comb
@@ -36,6 +36,16 @@ def enclosing_directions(generators: Array, most: int) -> Array:
 
     directions, fits = with_facets(axes.T[:0])
     return directions if fits and is_complete else with_facets(axes.T[:rank])[0]
+
+
+def multiple_needed(generators: Array, point: Array, least: float) -> float:
+    """The least multiple of the zonotope that holds a point of its span, given a lower bound on it above 0."""
+    from scipy.optimize import linprog
+
+    count = generators.shape[1]
+    rows, bounds = np.column_stack([generators, -point / least]), [(-1, 1)] * count + [(0, 2)]
+    found = linprog(np.append(np.zeros(count), -1.0), A_eq=rows, b_eq=np.zeros(len(rows)), bounds=bounds)
+    return least / min(-found.fun, 1.0) if found.success and found.fun < 0 else least
 
 
 def _facet_normals(rows: Array) -> tuple[Array, bool]:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tubegen._arrays import Array
+from tubegen.numerics.zonotopes import multiple_needed
 from tubegen.problem.sections import Disturbance, Plant
 from tubegen.simulation.disturbances import outside
 
@@ -109,13 +110,7 @@ class _Gauge:
         return self.spot(run, step, False) if self._times[run, step] else None
 
     def _exact_times(self, run: int, step: int) -> float:
-        """One over the largest multiple of the point that W holds."""
         least = float(self._times[run, step])
         if self._spanned is None or not 0 < least < np.inf:
             return least
-        from scipy.optimize import linprog
-
-        point, count = self._spanned[run, step] / least, self._generators.shape[1]
-        rows, bounds = np.column_stack([self._generators, -point]), [(-1, 1)] * count + [(0, 2)]
-        found = linprog(np.append(np.zeros(count), -1.0), A_eq=rows, b_eq=np.zeros(len(rows)), bounds=bounds)
-        return least / min(-found.fun, 1.0) if found.success and found.fun < 0 else least
+        return multiple_needed(self._generators, self._spanned[run, step], least)

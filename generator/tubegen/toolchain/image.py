@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tubegen._resources import resource
-from tubegen.codegen.interface import spaced
+from tubegen.codegen.interface import declares
 from tubegen.codegen.templating import render
 from tubegen.errors import SpecError
 from tubegen.toolchain.compiler import Toolchain, optional_module
@@ -135,7 +135,7 @@ def link_program(
         "binding.h": render(
             "firmware/binding.h.j2",
             name=name,
-            has={verb: int(f" {name}_{verb} ( " in spaced(controller.header)) for verb in verbs},
+            has={verb: int(declares(controller.header, name, verb)) for verb in verbs},
             other_start=other_start,
         ),
         "link.ld": render("firmware/link.ld.j2", flash_origin=flash_origin, ram_origin=ram_origin, stack_top=stack_top),

@@ -49,6 +49,11 @@ def free_run(rig: Rig, samples: Samples, length: int, most_windows: int) -> Free
     return FreeRun(at, errors if n > _MOST_FITTED else _less_start_and_bias(A, C, errors))
 
 
+def root_mean_square(values: Array) -> Array:
+    """Of each reading, over all windows."""
+    return np.sqrt(np.nansum(values**2, axis=(0, 1)) / np.maximum((~np.isnan(values)).sum(axis=(0, 1)), 1))
+
+
 def _starts(segment: range, length: int) -> Indices:
     return np.linspace(segment.start, segment.stop - length, -(-len(segment) // length)).astype(int)
 
@@ -59,10 +64,9 @@ def _less_start_and_bias(A: Array, C: Array, errors: Array) -> Array:
     for k in range(length):
         responses[k], moved = C @ moved, A @ moved + np.eye(n, 2 * n, n)
     has = ~np.isnan(errors)
-    left, sizes = errors.copy(), np.ones(len(C))
+    left, least = errors.copy(), 1e-7 * np.nanmax(np.abs(errors), axis=(0, 1), initial=0.0)
     for _ in range(3):  # each reading is weighed by what is left of it, so that units do not matter
-        sizes = np.sqrt(np.nansum(left**2, axis=(0, 1)) / np.maximum(has.sum(axis=(0, 1)), 1))
-        sizes = np.maximum(sizes, 1e-7 * np.nanmax(np.abs(errors), axis=(0, 1), initial=0.0))
+        sizes = np.maximum(root_mean_square(left), least)
         sizes[sizes == 0] = 1.0
         for window, (error, present) in enumerate(zip(errors, has, strict=True)):
             rows = (responses / sizes[:, None])[present]

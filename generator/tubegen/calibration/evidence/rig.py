@@ -12,6 +12,7 @@ from tubegen.problem.plant import sampled
 from tubegen.problem.problem import Problem, measured_names
 from tubegen.problem.sections import Plant
 from tubegen.problem.sensing import sensor_rows
+from tubegen.problem.sets import state_box
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,14 @@ class Rig:
     @property
     def readings(self) -> tuple[str, ...]:
         return measured_names(self.problem)
+
+    @property
+    def limits(self) -> dict[str, tuple[float, float]]:
+        """Of each output, state and input, by name."""
+        plant, given = self.plant, self.problem.constraints
+        low, high = state_box(plant, given)
+        ends = zip(np.r_[given.y_min, low, given.u_min], np.r_[given.y_max, high, given.u_max], strict=True)
+        return dict(zip((*plant.outputs, *plant.states, *plant.inputs), ends, strict=True))
 
     @property
     def has_noise(self) -> bool:

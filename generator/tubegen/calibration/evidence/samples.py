@@ -49,6 +49,11 @@ class Samples:
         return np.asarray(~np.isnan(self.readings).all(axis=1))
 
     @property
+    def is_idle(self) -> Mask:
+        """Of each input: whether it never changes."""
+        return np.ptp(self.inputs, axis=0) == 0
+
+    @property
     def goes_on(self) -> Mask:
         """Whether the next row is the next sample."""
         return np.r_[~self.is_first[1:], False]

@@ -49,7 +49,7 @@ def crest_factors(
 
 def _beside_made_up_errors(model: ErrorModel, variances: Array, samples: Samples) -> tuple[Smoothed, Array]:
     """The kurtosis of each source's estimates: in the log, for even errors, and for those at their ends."""
-    log, rng = signals_of(model, samples, np.arange(len(samples))[:, None]), np.random.default_rng(0)
+    log, rng = signals_of(model, samples), np.random.default_rng(0)
 
     def drawn(sources: Indices) -> Array:
         draws = rng.uniform(-1, 1, (len(samples), 1, len(sources), 2 * _TRIALS))

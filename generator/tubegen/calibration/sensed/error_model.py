@@ -11,6 +11,7 @@ from tubegen.calibration.evidence.free_run import free_run
 from tubegen.calibration.evidence.quantum import resolution
 from tubegen.calibration.evidence.rig import Rig
 from tubegen.calibration.evidence.samples import Indices, Mask, Samples
+from tubegen.numerics.linear import spectral_radius
 
 SourceKind = Literal["w", "noise", "change", "slope", "drift"]
 
@@ -97,7 +98,7 @@ def _roughness(rig: Rig, samples: Samples) -> Array:
 def _just_visible(A: Array, C: Array, pushes: Array) -> Array:
     """How large each push must be to move a reading by 1, within a few samples. Infinite if it moves none."""
     seen, moved = np.zeros(pushes.shape[1]), pushes
-    A = A / max(np.abs(np.linalg.eigvals(A)).max(), 1.0)
+    A = A / max(spectral_radius(A), 1.0)
     for _ in range(2 * len(A) + 4):
         seen, moved = np.maximum(seen, np.linalg.norm(C @ moved, axis=0)), A @ moved
     with np.errstate(divide="ignore"):

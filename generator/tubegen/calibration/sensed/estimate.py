@@ -106,7 +106,7 @@ def _shares(rig: Rig, model: ErrorModel, samples: Samples, smooth: Smoothed, cen
 
 
 def _smooth(model: ErrorModel, variances: Array, samples: Samples) -> Smoothed:
-    return smoothed(model, variances, signals_of(model, samples, np.arange(len(samples))[:, None]))
+    return smoothed(model, variances, signals_of(model, samples))
 
 
 def _unknowns(rig: Rig, model: ErrorModel) -> list[tuple[Kind, int, float]]:

@@ -47,8 +47,9 @@ class Smoothed:
     noise: Array
 
 
-def signals_of(model: ErrorModel, samples: Samples, at: Indices) -> Signals:
-    """`at` is (step, piece)."""
+def signals_of(model: ErrorModel, samples: Samples, at: Indices | None = None) -> Signals:
+    """`at` is (step, piece). By default all samples are one piece."""
+    at = np.arange(len(samples))[:, None] if at is None else at
     readings = samples.readings[at] / model.reading_units
     is_read, is_first = ~np.isnan(readings), samples.is_first[at]
     is_first[0] = True

@@ -122,7 +122,7 @@ def _noisy_states(found: Findings) -> Iterator[str]:
 
 
 def _idle_signals(found: Findings) -> Iterator[str]:
-    if idle := [found.rig.plant.inputs[i] for i in np.flatnonzero(np.ptp(found.samples.inputs, axis=0) == 0)]:
+    if idle := [found.rig.plant.inputs[i] for i in np.flatnonzero(found.samples.is_idle)]:
         yield f"The log never changes {', '.join(idle)}, so it does not test that part of the model. Check the column."
     spans = np.nanmax(found.samples.readings, axis=0) - np.nanmin(found.samples.readings, axis=0)
     if still := [found.rig.readings[i] for i in np.flatnonzero(spans == 0)]:

@@ -9,7 +9,6 @@ from tubegen.calibration.calibrating import Findings
 from tubegen.calibration.evidence.bounds import Bound
 from tubegen.calibration.evidence.quantum import quantum_of
 from tubegen.calibration.spec_keys import is_rounding, written
-from tubegen.problem.sets import state_box
 from tubegen.report.calibration.advice import advice
 from tubegen.report.calibration.naming import ends_text, name_of, peak_place, place, shown_bounds
 from tubegen.report.text.blocks import Block, Paragraph, Table, counted
@@ -54,7 +53,7 @@ def model_verdict(found: Findings) -> str:
     if judged.is_wrong:
         text += f" The inputs and states foretell {judged.follows:.0%} of its errors, which no disturbance would allow."
     for name, share in judged.outweighed.items():
-        is_idle = np.ptp(found.samples.inputs[:, found.rig.plant.inputs.index(name)]) == 0
+        is_idle = found.samples.is_idle[found.rig.plant.inputs.index(name)]
         text += f" To hold against what it leaves unexplained would take {share:.0%} of the range of {name}"
         text += ", which never changes in the log." if is_idle else "."
     if judged.mends:
@@ -93,10 +92,7 @@ def bounds_table(found: Findings) -> Table:
 
 
 def signals_table(found: Findings) -> Table:
-    plant, limits, samples = found.rig.plant, found.spec.problem.constraints, found.samples
-    boxes = dict(zip(plant.outputs, zip(limits.y_min, limits.y_max, strict=True), strict=True))
-    boxes |= zip(plant.states, zip(*state_box(plant, limits), strict=True), strict=True)
-    boxes |= zip(plant.inputs, zip(limits.u_min, limits.u_max, strict=True), strict=True)
+    plant, boxes, samples = found.rig.plant, found.rig.limits, found.samples
     readings = samples.readings + found.rig.at_rest + np.roll(samples.inputs, 1, axis=0) @ found.rig.D.T
     values = np.hstack([readings, samples.inputs + plant.u_op])
     rows: list[tuple[str, ...]] = []
